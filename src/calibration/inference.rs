@@ -1,0 +1,73 @@
+//! Robust standard errors (Bollerslev and Wooldridge): the sandwich of the Hessian and the scores.
+
+use super::optimizer::{Objective, Optimum};
+use super::space::Contact;
+use super::{Matrix, Vector};
+
+/// Curvature below this share of the usual is none.
+const SINGULAR: f64 = 1e-9;
+
+pub(super) struct Inference {
+    /// For each coordinate; `None` if it is on a bound or not identified.
+    pub errors: Vec<Option<f64>>,
+    /// The coordinates that can move without changing the likelihood.
+    pub unidentified: Vec<usize>,
+}
+
+/// `has_kinks` asks for differences that are wide enough to step over them.
+pub(super) fn infer(objective: &impl Objective, optimum: &Optimum, contacts: &[Contact], has_kinks: bool) -> Inference {
+    let size = optimum.point.len();
+    // In these units the information has a unit diagonal, so that one threshold serves every parameter.
+    let units = Matrix::from_diagonal(&optimum.curvature.diagonal().map(|entry| entry.max(1e-8).sqrt().recip()));
+    let mut blocked = Matrix::zeros(size, size);
+    for contact in contacts {
+        let normal = (&units * &contact.normal).normalize();
+        blocked.ger(1.0, &normal, &normal, 1.0);
+    }
+    let (_, open) = split(&blocked, SINGULAR);
+    let information = &units * &optimum.curvature * &units;
+    let (whitening, flat) = split(&(open.transpose() * information * &open), SINGULAR);
+
+    // Along these directions the scores are uncorrelated and of unit variance.
+    let directions = &open * whitening;
+    let hessian = hessian(objective, optimum, &(&units * &directions), has_kinks);
+    let (root, unbent) = split(&hessian, 1e-4);
+    let spread = &units * &directions * (&root * root.transpose());
+
+    let lost = [&open * flat, directions * unbent];
+    let is_lost = |i: usize| {
+        lost.iter()
+            .any(|directions| directions.column_iter().any(|direction| direction[i].abs() > 0.03 * direction.norm()))
+    };
+    let error = |i: usize| (!is_lost(i) && open.row(i).norm() > 1e-4).then(|| spread.row(i).norm());
+    Inference { errors: (0..size).map(error).collect(), unidentified: (0..size).filter(|&i| is_lost(i)).collect() }
+}
+
+/// The eigenvectors above a threshold, each over the root of its eigenvalue, and the other eigenvectors.
+fn split(symmetric: &Matrix, threshold: f64) -> (Matrix, Matrix) {
+    let size = symmetric.nrows();
+    let eigen = (size > 0).then(|| symmetric.clone().try_symmetric_eigen(f64::EPSILON, 1000)).flatten();
+    let Some(eigen) = eigen else { return (Matrix::zeros(size, 0), Matrix::identity(size, size)) };
+    let (above, below): (Vec<usize>, Vec<usize>) = (0..size).partition(|&i| eigen.eigenvalues[i] > threshold);
+    let scales = eigen.eigenvalues.select_rows(&above).map(|value| value.sqrt().recip());
+    (
+        eigen.eigenvectors.select_columns(&above) * Matrix::from_diagonal(&scales),
+        eigen.eigenvectors.select_columns(&below),
+    )
+}
+
+/// The Hessian along these directions, by differences of the exact gradient.
+fn hessian(objective: &impl Objective, optimum: &Optimum, directions: &Matrix, has_kinks: bool) -> Matrix {
+    let gradient = |offset: Vector| Some(objective.evaluate(&(&optimum.point + offset), false)?.gradient);
+    let mut changes = Matrix::zeros(directions.nrows(), directions.ncols());
+    for (direction, mut change) in directions.column_iter().zip(changes.column_iter_mut()) {
+        // A poorly known direction is long, and a wide step along it would leave the optimum far behind.
+        let wide = f64::min(0.25, 0.01 / direction.amax());
+        let central = || Some((gradient(direction * wide)? - gradient(direction * -wide)?) / (2.0 * wide));
+        let forward = || Some((gradient(direction * (1e-4 * wide))? - &optimum.gradient) / (1e-4 * wide));
+        if let Some(found) = has_kinks.then(central).flatten().or_else(forward) {
+            change.copy_from(&found);
+        }
+    }
+    directions.tr_mul(&changes).symmetric_part()
+}

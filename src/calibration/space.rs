@@ -1,0 +1,220 @@
+//! The parameters that a fit may move, as coordinates of about unit size, and the walls around them.
+
+use nalgebra::{Cholesky, Dyn};
+
+use super::quadratic::{self, HalfSpace};
+use super::{Matrix, Specification, Vector};
+use crate::error::{Error, Result, quoted};
+use crate::model::{Family, Mean, Model, Parameter, Rules, Shock};
+
+/// A coordinate or a margin this near its limit is on it.
+const TOUCHING: f64 = 1e-9;
+/// The breach of a constraint that is left to rounding.
+const ROUNDING: f64 = 1e-13;
+
+pub(super) struct Space {
+    pub family: Family,
+    pub mean: Mean,
+    pub shock: Shock,
+    pub parameters: Vec<Parameter>,
+    /// The index in `parameters` of each coordinate.
+    pub free: Vec<usize>,
+    /// The variance of the returns, which sets the scales.
+    pub variance: f64,
+    /// Whether the first parameter follows from the others and `variance`.
+    pub targets_variance: bool,
+    rules: Box<dyn Rules>,
+    held: Vec<Option<f64>>,
+}
+
+/// A limit that a point is on.
+pub(super) struct Contact {
+    pub normal: Vector,
+    pub statement: String,
+}
+
+impl Space {
+    pub fn new(specification: &Specification, variance: f64) -> Result<Self> {
+        let Specification { family, mean, shock, variance_targeting, .. } = *specification;
+        let parameters = Model::all_parameters(family, mean, shock);
+        let mut held = vec![None; parameters.len()];
+        for (name, &value) in &specification.fixed {
+            let Some(i) = parameters.iter().position(|parameter| parameter.name == name.as_str()) else {
+                let names: Vec<&str> = parameters.iter().map(|parameter| &*parameter.name).collect();
+                return Err(Error::invalid("fixed", format!("{} is not one of {}", quoted(name), names.join(", "))));
+            };
+            held[i] = Some(parameters[i].check(value).map_err(|error| error.within("fixed"))?);
+        }
+        let is_persistent = family.has_components() && specification.fixed.get("rho") == Some(&1.0);
+        if variance_targeting && (held[0].is_some() || is_persistent) {
+            let cause = if is_persistent { "rho is 1" } else { &format!("{} is fixed", parameters[0].name) };
+            return Err(Error::invalid(
+                "variance_targeting",
+                format!("cannot set the stationary variance when {cause}"),
+            ));
+        }
+        if is_persistent {
+            // sigma2 drops out of the recursion.
+            held[0].get_or_insert(variance.min(parameters[0].upper));
+        }
+        let free = (usize::from(variance_targeting)..parameters.len()).filter(|&i| held[i].is_none()).collect();
+        let rules = family.rules();
+        Ok(Self { family, mean, shock, parameters, free, variance, targets_variance: variance_targeting, rules, held })
+    }
+
+    /// The number of the variance family's own parameters, which come first.
+    pub fn variance_parameters(&self) -> usize {
+        self.parameters.len() - 1 - usize::from(self.shock != Shock::Normal)
+    }
+
+    pub fn scale(&self, coordinate: usize) -> f64 {
+        self.parameters[self.free[coordinate]].scale(self.variance)
+    }
+
+    fn bounds(&self, coordinate: usize) -> (f64, f64) {
+        let parameter = &self.parameters[self.free[coordinate]];
+        (parameter.lower / self.scale(coordinate), parameter.upper / self.scale(coordinate))
+    }
+
+    /// Every parameter's value at a point.
+    pub fn values(&self, point: &Vector) -> Vec<f64> {
+        let mut values: Vec<f64> = self.held.iter().map(|held| held.unwrap_or(0.0)).collect();
+        for (coordinate, &i) in self.free.iter().enumerate() {
+            values[i] = point[coordinate] * self.scale(coordinate);
+        }
+        if self.targets_variance {
+            values[0] = self.level_for(&values);
+        }
+        values
+    }
+
+    fn level_for(&self, values: &[f64]) -> f64 {
+        self.rules.level_for(&values[..self.variance_parameters()], self.shock_of(values), self.variance)
+    }
+
+    fn shock_of(&self, values: &[f64]) -> Shock {
+        values.get(self.variance_parameters() + 1).map_or(Shock::Normal, |&shape| Shock::Ged(shape))
+    }
+
+    /// The slopes of [`Self::values`]: a row for each parameter, and a column for each coordinate.
+    pub fn value_slopes(&self, point: &Vector) -> Matrix {
+        let own = |i: usize, coordinate: usize| if self.free[coordinate] == i { self.scale(coordinate) } else { 0.0 };
+        let mut slopes = Matrix::from_fn(self.parameters.len(), self.free.len(), own);
+        if self.targets_variance {
+            slopes.set_row(0, &differentiate(point, 1, |point| vec![self.values(point)[0]]).row(0));
+        }
+        slopes
+    }
+
+    pub fn model(&self, point: &Vector) -> Result<Model> {
+        let within_bounds = |(value, parameter): (f64, &Parameter)| value.clamp(parameter.lower, parameter.upper);
+        let values: Vec<f64> = self.values(point).into_iter().zip(&self.parameters).map(within_bounds).collect();
+        let count = self.variance_parameters();
+        Model::new(self.family, &values[..count], self.mean.with_value(values[count]), self.shock_of(&values))
+    }
+
+    /// The allowed point nearest to these values of every parameter.
+    pub fn point_near(&self, values: &[f64]) -> Option<Vector> {
+        let size = self.free.len();
+        let point = Vector::from_fn(size, |coordinate, _| values[self.free[coordinate]] / self.scale(coordinate));
+        self.restore(point, &Matrix::identity(size, size).cholesky()?)
+    }
+
+    /// The family's usual starting points, at the level of the returns and with this value of the mean.
+    pub fn starts(&self, mean: f64) -> Vec<Vector> {
+        let start = |values: Vec<f64>| {
+            let usual = values.into_iter().chain([mean]).chain(self.shock.shape().map(|_| 1.5));
+            let mut values: Vec<f64> = usual.zip(&self.held).map(|(usual, held)| held.unwrap_or(usual)).collect();
+            // Held values can leave no level that matches; a small one lets the search begin.
+            let level = self.level_for(&values);
+            let least = self.parameters[0].lower + 1e-4 * self.parameters[0].scale(self.variance);
+            values[0] = if level.is_finite() { level.max(least) } else { least.max(0.0) };
+            self.point_near(&values)
+        };
+        let mut starts: Vec<Vector> = Vec::new();
+        for point in self.rules.starts(self.variance).into_iter().filter_map(start) {
+            if !starts.contains(&point) {
+                starts.push(point);
+            }
+        }
+        starts
+    }
+
+    /// The conditions besides bounds, each with a margin that must not be negative.
+    fn constraints(&self, point: &Vector) -> Vec<(&'static str, f64)> {
+        let values = self.values(point);
+        let own = &values[..self.variance_parameters()];
+        let mut constraints = self.rules.constraints(own);
+        constraints.extend(self.rules.conventions(own));
+        let level = &self.parameters[0];
+        let targeting = self
+            .targets_variance
+            .then(|| ("the targeted level is not negative", (values[0] - level.lower) / level.scale(self.variance)));
+        constraints.iter().map(|constraint| (constraint.statement, constraint.margin)).chain(targeting).collect()
+    }
+
+    fn margins(&self, point: &Vector) -> Vec<f64> {
+        self.constraints(point).into_iter().map(|(_, margin)| margin).collect()
+    }
+
+    /// What a step from this point must stay within, to first order: the constraints, then the bounds.
+    pub fn walls(&self, point: &Vector) -> Vec<HalfSpace> {
+        let margins = self.margins(point);
+        let slopes = differentiate(point, margins.len(), |point| self.margins(point));
+        let constraint = |(i, margin): (usize, &f64)| HalfSpace { normal: slopes.row(i).transpose(), least: -margin };
+        let bounds = (0..point.len()).flat_map(|coordinate| {
+            let (lower, upper) = self.bounds(coordinate);
+            let axis = Vector::from_fn(point.len(), |row, _| f64::from(u8::from(row == coordinate)));
+            [
+                HalfSpace { normal: axis.clone(), least: lower - point[coordinate] },
+                HalfSpace { normal: -axis, least: point[coordinate] - upper },
+            ]
+        });
+        margins.iter().enumerate().map(constraint).chain(bounds).collect()
+    }
+
+    /// Brings a point within the bounds and constraints, by the shortest way in this metric.
+    pub fn restore(&self, mut point: Vector, metric: &Cholesky<f64, Dyn>) -> Option<Vector> {
+        for _ in 0..20 {
+            for (coordinate, value) in point.iter_mut().enumerate() {
+                let (lower, upper) = self.bounds(coordinate);
+                *value = [lower, upper]
+                    .into_iter()
+                    .find(|bound| (*value - bound).abs() < 1e-12)
+                    .unwrap_or(value.clamp(lower, upper));
+            }
+            if self.margins(&point).iter().all(|&margin| margin >= -ROUNDING) {
+                return Some(point);
+            }
+            point += quadratic::minimise(metric, &Vector::zeros(point.len()), &self.walls(&point))?;
+        }
+        None
+    }
+
+    /// The bounds and constraints that a point is on.
+    pub fn contacts(&self, point: &Vector) -> Vec<Contact> {
+        let constraints =
+            self.constraints(point).into_iter().map(|(statement, _)| format!("the limit that {statement}"));
+        let bounds = self.free.iter().map(|&i| &self.parameters[i]).flat_map(|parameter| {
+            [parameter.lower, parameter.upper].map(|bound| format!("the bound {} = {bound:?}", parameter.name))
+        });
+        let walls = self.walls(point).into_iter().zip(constraints.chain(bounds));
+        let touching = walls.filter(|(wall, _)| wall.least > -TOUCHING && wall.normal.norm() > TOUCHING);
+        touching.map(|(wall, statement)| Contact { normal: wall.normal.normalize(), statement }).collect()
+    }
+}
+
+/// Central differences, for the cheap and nearly linear functions that tie parameters together.
+fn differentiate(point: &Vector, outputs: usize, function: impl Fn(&Vector) -> Vec<f64>) -> Matrix {
+    const STEP: f64 = 1e-6;
+    let mut slopes = Matrix::zeros(outputs, point.len());
+    for coordinate in (0..point.len()).filter(|_| outputs > 0) {
+        let [below, above] = [-STEP, STEP].map(|step| {
+            let mut moved = point.clone();
+            moved[coordinate] += step;
+            Vector::from_vec(function(&moved))
+        });
+        slopes.set_column(coordinate, &((above - below) / (2.0 * STEP)));
+    }
+    slopes
+}

@@ -1,0 +1,76 @@
+//! What a fit is asked, and what it answers.
+
+use std::collections::BTreeMap;
+
+use super::Diagnostics;
+use crate::model::{Family, Mean, Model, Shock, VarianceState};
+
+/// The model to fit.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Specification {
+    /// The variance family.
+    pub family: Family,
+    /// The kind of mean. Its value is not used.
+    pub mean: Mean,
+    /// The kind of shock. Its shape is not used.
+    pub shock: Shock,
+    /// The annual rate of the mean equation.
+    pub rate: f64,
+    /// The variance of the first return; the returns' own if `None`.
+    pub initial_variance: Option<f64>,
+    /// Parameters to hold, by name.
+    pub fixed: BTreeMap<String, f64>,
+    /// Ties the stationary variance to the sample's.
+    pub variance_targeting: bool,
+    /// A point to start from, besides the usual ones.
+    pub start: Option<Model>,
+}
+
+impl Specification {
+    /// The family with normal shocks, a risk premium, a zero rate and every parameter free.
+    pub fn new(family: Family) -> Self {
+        Self {
+            family,
+            mean: Mean::RiskPremium(0.0),
+            shock: Shock::Normal,
+            rate: 0.0,
+            initial_variance: None,
+            fixed: BTreeMap::new(),
+            variance_targeting: false,
+            start: None,
+        }
+    }
+}
+
+/// One fitted parameter.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Estimate {
+    /// Its field in the API.
+    pub name: String,
+    /// In daily decimal units.
+    pub value: f64,
+    /// Robust. `None` for a parameter that is held, on a bound or not identified.
+    pub standard_error: Option<f64>,
+}
+
+/// A fitted model.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Fit {
+    /// The best one found.
+    pub model: Model,
+    /// After the last return.
+    pub state: VarianceState,
+    /// Whether the model is at an optimum. If not, it is only where the search gave up.
+    pub converged: bool,
+    /// The variance parameters, then the mean's, then the shock's.
+    pub estimates: Vec<Estimate>,
+    /// Of the returns, constants included.
+    pub log_likelihood: f64,
+    /// How well the model describes the returns.
+    pub diagnostics: Diagnostics,
+    /// What the caller should know before trusting it.
+    pub warnings: Vec<String>,
+}

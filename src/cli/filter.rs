@@ -1,0 +1,132 @@
+//! `garchd filter` and `garchd show`.
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+use clap::Args;
+use clap::builder::NonEmptyStringValueParser;
+
+use super::client::{Connection, answer};
+use super::files::{DateRange, message};
+use super::output::{self, digits, percent};
+use crate::api;
+use crate::model::TRADING_DAYS_PER_YEAR;
+
+#[derive(Args)]
+#[command(allow_negative_numbers = true)]
+pub(super) struct Filter {
+    /// The underlying, created on first use
+    #[arg(value_parser = NonEmptyStringValueParser::new())]
+    name: String,
+    /// A CSV file with the columns date and close, and optionally dividend and split; - for standard input
+    file: Option<PathBuf>,
+    #[command(flatten)]
+    range: DateRange,
+    /// Replace the model, and filter the whole history again
+    #[arg(long, value_name = "JSON|@FILE", value_parser = message::<api::Model>)]
+    model: Option<api::Model>,
+    /// The rate of the mean equation, and the default for pricing
+    #[arg(long)]
+    rate: Option<f64>,
+    /// The default yield for pricing
+    #[arg(long, value_name = "YIELD")]
+    dividend_yield: Option<f64>,
+    /// The default calendar for pricing, such as XNYS
+    #[arg(long, value_name = "NAME")]
+    calendar: Option<String>,
+    /// The variance of the first return [default: the sample's]
+    #[arg(long, value_name = "VARIANCE")]
+    initial_variance: Option<f64>,
+    /// Let stored dates take new values, and missed ones be filled in
+    #[arg(long)]
+    allow_corrections: bool,
+    /// Fail unless this is the stored version; 0 for a new underlying
+    #[arg(long, value_name = "VERSION")]
+    expected_version: Option<u64>,
+    /// Print each day's variance and shock
+    #[arg(long)]
+    path: bool,
+    #[command(flatten)]
+    connection: Connection,
+}
+
+impl Filter {
+    pub async fn run(self) -> Result<()> {
+        let request = api::FilterRequest {
+            underlying: self.name,
+            observations: self.range.read_closes(self.file.as_deref())?,
+            model: self.model,
+            rate: self.rate,
+            initial_variance: self.initial_variance,
+            allow_corrections: self.allow_corrections,
+            expected_version: self.expected_version,
+            include_path: self.path,
+            calendar: self.calendar.unwrap_or_default(),
+            dividend_yield: self.dividend_yield,
+        };
+        let response = answer(self.connection.open().await?.filter(request).await)?;
+        output::warn(&response.warnings);
+        if self.connection.json {
+            return output::json(&api::to_json(&response));
+        }
+        if !response.path.is_empty() {
+            let row = |step: &api::filter_response::Step| {
+                vec![
+                    step.date.clone(),
+                    digits(step.variance, 6),
+                    volatility(step.variance),
+                    format!("{:.4}", step.shock),
+                ]
+            };
+            output::table(
+                &["date", "variance", "volatility", "shock"],
+                1,
+                &response.path.iter().map(row).collect::<Vec<_>>(),
+            )?;
+            output::line("")?;
+        }
+        print_underlying(response.underlying.unwrap_or_default(), Some(response.log_likelihood))
+    }
+}
+
+#[derive(Args)]
+pub(super) struct Show {
+    /// The underlying
+    name: String,
+    /// An earlier version
+    #[arg(long)]
+    version: Option<u64>,
+    #[command(flatten)]
+    connection: Connection,
+}
+
+impl Show {
+    pub async fn run(self) -> Result<()> {
+        let request = api::GetUnderlyingRequest { name: self.name, version: self.version };
+        let response = answer(self.connection.open().await?.get_underlying(request).await)?;
+        if self.connection.json {
+            return output::json(&api::to_json(&response));
+        }
+        print_underlying(response.underlying.unwrap_or_default(), None)
+    }
+}
+
+fn volatility(daily_variance: f64) -> String {
+    percent((TRADING_DAYS_PER_YEAR * daily_variance).sqrt())
+}
+
+fn print_underlying(underlying: api::Underlying, log_likelihood: Option<f64>) -> Result<()> {
+    let log_likelihood = log_likelihood.filter(|_| underlying.model.is_some());
+    output::facts(vec![
+        ("underlying", underlying.name),
+        ("version", underlying.version.to_string()),
+        ("closes", underlying.observation_count.to_string()),
+        ("last close", format!("{} on {}", underlying.last_close, underlying.as_of)),
+        ("rate", underlying.rate.to_string()),
+        ("yield", underlying.dividend_yield.to_string()),
+        ("calendar", underlying.calendar),
+        ("model", underlying.model.map_or_else(|| "none yet".to_owned(), |model| api::to_json(&model).to_string())),
+        ("spot volatility", underlying.state.map(|state| volatility(state.next_variance)).unwrap_or_default()),
+        ("log-likelihood", log_likelihood.map(|value| format!("{value:.3}")).unwrap_or_default()),
+    ])
+}

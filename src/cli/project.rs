@@ -1,0 +1,115 @@
+//! `garchd forecast` and `garchd simulate`.
+
+use std::io::{self, BufWriter, Write};
+
+use anyhow::Result;
+use clap::Args;
+
+use super::client::{Connection, answer, refusal};
+use super::market::{MarketFlags, SourceFlags};
+use super::output::{self, digits, parse_enum, percent};
+use crate::api::{self, forecast_response::Horizon};
+
+#[derive(Args)]
+#[command(allow_negative_numbers = true)]
+struct Projection {
+    #[command(flatten)]
+    source: SourceFlags,
+    /// Trading days to look ahead
+    #[arg(long, default_value_t = 21)]
+    days: u32,
+    /// physical or pricing
+    #[arg(long, default_value = "physical", value_parser = |text: &str| parse_enum(text, "MEASURE_", api::Measure::as_str_name))]
+    measure: api::Measure,
+    /// The seed of the paths [default: 1]
+    #[arg(long)]
+    seed: Option<u64>,
+    #[command(flatten)]
+    market: MarketFlags,
+    #[command(flatten)]
+    connection: Connection,
+}
+
+#[derive(Args)]
+pub(super) struct Forecast {
+    /// Paths to simulate where no formula exists [default: 102400]
+    #[arg(long)]
+    paths: Option<u64>,
+    #[command(flatten)]
+    projection: Projection,
+}
+
+impl Forecast {
+    pub async fn run(self) -> Result<()> {
+        let Projection { source, days, measure, seed, market, connection } = self.projection;
+        let (source, market) = (Some(source.message()), Some(market.message()));
+        let request = api::ForecastRequest {
+            source,
+            market,
+            measure: measure.into(),
+            trading_days: days,
+            paths: self.paths,
+            seed,
+        };
+        let response = answer(connection.open().await?.forecast(request).await)?;
+        output::warn(&response.warnings);
+        if connection.json {
+            return output::json(&api::to_json(&response));
+        }
+        let row = |horizon: &Horizon| {
+            vec![
+                horizon.trading_days.to_string(),
+                format!("{:.5e}", horizon.variance),
+                digits(horizon.variance_standard_error, 2),
+                format!("{:.5e}", horizon.cumulative_variance),
+                digits(horizon.cumulative_standard_error, 2),
+                percent(horizon.volatility),
+            ]
+        };
+        let header = ["day", "variance", "error", "cumulative", "error", "volatility"];
+        output::table(&header, 0, &response.horizons.iter().map(row).collect::<Vec<_>>())
+    }
+}
+
+#[derive(Args)]
+pub(super) struct Simulate {
+    /// Paths to write
+    #[arg(long, default_value_t = 10)]
+    paths: u64,
+    #[command(flatten)]
+    projection: Projection,
+}
+
+impl Simulate {
+    /// With `--json`, each message of the stream is one line.
+    pub async fn run(self) -> Result<()> {
+        let Projection { source, days, measure, seed, market, connection } = self.projection;
+        let (source, market) = (Some(source.message()), Some(market.message()));
+        let request = api::SimulateRequest {
+            source,
+            market,
+            measure: measure.into(),
+            trading_days: days,
+            paths: self.paths,
+            seed,
+        };
+        let mut stream = answer(connection.open().await?.simulate(request).await)?;
+        let mut out = BufWriter::new(io::stdout());
+        if !connection.json {
+            writeln!(out, "path,day,price,variance")?;
+        }
+        while let Some(message) = stream.message().await.map_err(refusal)? {
+            output::warn(&message.warnings);
+            if connection.json {
+                writeln!(out, "{}", api::to_json(&message))?;
+                continue;
+            }
+            for (path, number) in message.paths.iter().zip(message.first_path..) {
+                for ((price, variance), day) in path.prices.iter().zip(&path.variances).zip(1..) {
+                    writeln!(out, "{number},{day},{price:?},{variance:e}")?;
+                }
+            }
+        }
+        Ok(out.flush()?)
+    }
+}

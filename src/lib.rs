@@ -1,0 +1,36 @@
+//! Option valuation under GARCH dynamics.
+//!
+//! [`model`], [`market`], [`pricing`] and [`calibration`] are a plain library, with no knowledge of gRPC.
+//!
+//! ```
+//! use garchd::market::{Contract, Exercise, Market, Maturity, Side};
+//! use garchd::model::{Family, Mean, Model, Shock, VarianceState};
+//! use garchd::pricing::{Pricer, Request};
+//!
+//! // Heston and Nandi (2000), appendix A.
+//! let values = [5.02e-6, 1.32e-6, 0.589, 421.39];
+//! let model = Model::new(Family::HestonNandi { lags: 1 }, &values, Mean::RiskPremium(0.205), Shock::Normal)?;
+//! let state = VarianceState::new(0.15 * 0.15 / 252.0);
+//! let market = Market::new(100.0, 0.0, 0.0);
+//! let call = Contract::new(Side::Call, Exercise::European, 100.0, Maturity::TradingDays(50))?;
+//!
+//! let mut valuations = Pricer::default().value(&Request::new(&model, &state, &market, &[call]))?;
+//! assert!((valuations.results.remove(0)?.price - 1.817).abs() < 1e-3);
+//! # Ok::<(), garchd::Error>(())
+//! ```
+
+pub mod api;
+pub mod calibration;
+#[doc(hidden)]
+pub mod cli;
+mod error;
+mod limits;
+pub mod market;
+pub mod model;
+mod numerics;
+pub mod pricing;
+mod service;
+mod store;
+
+pub use error::{Error, ErrorKind, Result};
+pub use numerics::Instructions;

@@ -1,0 +1,32 @@
+//! The largest inputs that are accepted. `docs/api.md` lists them for users.
+
+/// Contracts in one request.
+pub(crate) const CONTRACTS: usize = 100_000;
+/// Trading days to a maturity or a horizon: thirty years.
+pub(crate) const TRADING_DAYS: u32 = 7_560;
+/// Closes in one history.
+pub(crate) const CLOSES: usize = 200_000;
+/// Heston-Nandi lags, the first included.
+pub(crate) const LAGS: u32 = 64;
+/// Heston-Nandi lags in a fit, the first included.
+pub(crate) const FITTED_LAGS: u32 = 10;
+/// FIGARCH lags, and past days in a state.
+pub(crate) const TRUNCATION: u32 = 10_000;
+/// Simulated paths.
+pub(crate) const PATHS: u64 = 20_000_000;
+/// Paths times days, and paths times contracts, in one request: about a minute of one core.
+pub(crate) const SIMULATION_WORK: u64 = 30_000_000_000;
+/// Bytes in the name of an underlying or the id of a contract.
+pub(crate) const NAME_BYTES: usize = 256;
+/// Bytes in one gRPC message.
+pub(crate) const MESSAGE_BYTES: usize = 64 << 20;
+/// Spots, strikes and closes.
+pub(crate) const PRICES: (f64, f64) = (1e-12, 1e15);
+/// Rates and yields. Anything larger is a percentage sent by mistake.
+pub(crate) const RATES: (f64, f64) = (-1.0, 1.0);
+/// A daily variance given by a caller.
+pub(crate) const VARIANCES: (f64, f64) = (1e-16, 4.0);
+/// The size of the rate or yield between two points of a curve.
+pub(crate) const FORWARD_RATE: f64 = 20.0;
+/// Dividends, forwards, and points of a curve.
+pub(crate) const MARKET_POINTS: usize = 400;

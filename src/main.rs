@@ -1,0 +1,5 @@
+//! The `garchd` binary.
+
+fn main() -> std::process::ExitCode {
+    garchd::cli::run()
+}

@@ -1,0 +1,64 @@
+//! Term structures of rates and yields.
+
+use super::Date;
+
+/// Where a point of a curve lies.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Tenor {
+    /// This long after the valuation.
+    Years(f64),
+    /// Actual days over 365 after the valuation.
+    Date(Date),
+}
+
+/// Annual, continuously compounded zero rates.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Curve {
+    /// The same for every maturity.
+    Flat(f64),
+    /// Points in rising order. The forward rate is flat between them, and goes on beyond the last.
+    Points(Vec<(Tenor, f64)>),
+}
+
+/// A curve as the interest that accrues by each time.
+#[derive(Clone, Debug)]
+pub(super) enum Accrual {
+    Flat(f64),
+    /// Times and the interest accrued by them, after an implicit `(0, 0)`.
+    Knots(Vec<(f64, f64)>),
+}
+
+impl Accrual {
+    pub fn between(&self, from: f64, to: f64) -> f64 {
+        match self {
+            Self::Flat(rate) => rate * (to - from),
+            Self::Knots(knots) => accrued(knots, to) - accrued(knots, from),
+        }
+    }
+
+    /// The rate at the very front.
+    pub fn short_rate(&self) -> f64 {
+        match self {
+            Self::Flat(rate) => *rate,
+            Self::Knots(knots) => knots[0].1 / knots[0].0,
+        }
+    }
+
+    pub fn fingerprint(&self, words: &mut Vec<u64>) {
+        match self {
+            Self::Flat(rate) => words.extend([0, rate.to_bits()]),
+            Self::Knots(knots) => {
+                words.push(knots.len() as u64);
+                words.extend(knots.iter().flat_map(|knot| [knot.0.to_bits(), knot.1.to_bits()]));
+            }
+        }
+    }
+}
+
+fn accrued(knots: &[(f64, f64)], time: f64) -> f64 {
+    let right = knots.partition_point(|knot| knot.0 < time).min(knots.len() - 1);
+    let (t0, y0) = if right == 0 { (0.0, 0.0) } else { knots[right - 1] };
+    let (t1, y1) = knots[right];
+    y0 + (y1 - y0) * (time - t0) / (t1 - t0)
+}

@@ -1,0 +1,91 @@
+//! The market as a caller describes it.
+
+use super::{Calendar, Curve, Date, Maturity};
+use crate::model::TRADING_DAYS_PER_YEAR;
+
+/// Cash that is known in advance to go ex on some day.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct CashDividend {
+    /// Per share.
+    pub amount: f64,
+    /// The first day whose close is without it.
+    pub ex_day: Maturity,
+}
+
+/// How cash dividends enter a price.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum DividendMethod {
+    /// The close falls by the amount on the ex-day, to no less than zero.
+    #[default]
+    Drop,
+    /// An approximation: the spot is lowered at once by the present value of the dividends up to expiry.
+    PresentValue,
+}
+
+/// The forward price for one maturity.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Forward {
+    /// When it is delivered.
+    pub maturity: Maturity,
+    /// After the cash dividends up to then.
+    pub price: f64,
+}
+
+/// A valuation while the valuation day is still trading. The variance state is that of the close before.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Intraday {
+    /// The share of the day's close-to-close variance that is still to come, from 0 to 1.
+    pub remaining: f64,
+    /// The close from which today's move is measured.
+    pub previous_close: f64,
+    /// The rate of the mean equation that will filter today's return; the market's short rate if `None`.
+    pub filter_rate: Option<f64>,
+}
+
+/// Everything about a valuation that is neither the model nor the contract.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Market {
+    /// The underlying's price.
+    pub spot: f64,
+    /// The rate of interest.
+    pub rate: Curve,
+    /// The dividend yield and the cost of borrow.
+    pub dividend_yield: Curve,
+    /// In rising order of maturity. If there are any, they set the yield.
+    pub forwards: Vec<Forward>,
+    /// In any order.
+    pub dividends: Vec<CashDividend>,
+    /// How `dividends` are priced.
+    pub dividend_method: DividendMethod,
+    /// Needed only where something is given by date.
+    pub valuation_date: Option<Date>,
+    /// Converts trading days to years, and daily to annual variance.
+    pub days_per_year: f64,
+    /// The days on which variance runs.
+    pub calendar: Calendar,
+    /// `None` to value at the close.
+    pub intraday: Option<Intraday>,
+    /// The share of a day's variance that comes before the open, for morning settlement.
+    pub overnight_share: f64,
+}
+
+impl Market {
+    /// A market at the close, with a flat rate and yield, that trades from Monday to Friday.
+    pub fn new(spot: f64, rate: f64, dividend_yield: f64) -> Self {
+        Self {
+            spot,
+            rate: Curve::Flat(rate),
+            dividend_yield: Curve::Flat(dividend_yield),
+            forwards: Vec::new(),
+            dividends: Vec::new(),
+            dividend_method: DividendMethod::Drop,
+            valuation_date: None,
+            days_per_year: TRADING_DAYS_PER_YEAR,
+            calendar: Calendar::weekdays(),
+            intraday: None,
+            overnight_share: 0.2,
+        }
+    }
+}

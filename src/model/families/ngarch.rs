@@ -1,0 +1,74 @@
+//! NGARCH (Engle and Ng): `h' = omega + beta h + alpha h (z - gamma)^2`.
+
+use super::{MEMORY_STARTS, Rules};
+use crate::model::autoregression::{Autoregression, ShockMoments};
+use crate::model::parameter::named;
+use crate::model::{Day, Origin, Parameter, Recursion};
+use crate::numerics::Real;
+
+#[derive(Clone)]
+pub(crate) struct Ngarch<T> {
+    omega: T,
+    alpha: T,
+    beta: T,
+    gamma: T,
+    variance: T,
+}
+
+impl<T: Real> Ngarch<T> {
+    #[inline(always)]
+    pub fn new(values: &[T], origin: &Origin<T>) -> Self {
+        let [omega, alpha, beta, gamma] = named(values);
+        Self { omega, alpha, beta, gamma, variance: omega.constant(origin.state.next_variance) }
+    }
+}
+
+impl<T: Real> Recursion<T> for Ngarch<T> {
+    #[inline(always)]
+    fn advance(&mut self, day: &Day<T>) {
+        self.variance = self.omega + self.beta * day.variance + self.alpha * day.innovation_squared_about(self.gamma);
+    }
+
+    #[inline(always)]
+    fn variance(&self) -> T {
+        self.variance
+    }
+
+    #[inline(always)]
+    fn set_variance(&mut self, variance: T) {
+        self.variance = variance;
+    }
+}
+
+pub(super) struct NgarchRules;
+
+impl Rules for NgarchRules {
+    fn parameters(&self) -> Vec<Parameter> {
+        vec![
+            Parameter::variance("omega"),
+            Parameter::number("alpha", 0.0, 4.0),
+            Parameter::number("beta", 0.0, 1.0),
+            Parameter::number("gamma", -100.0, 100.0),
+        ]
+    }
+
+    fn is_random(&self, values: &[f64]) -> bool {
+        let [_, alpha] = named(values);
+        alpha != 0.0
+    }
+
+    fn autoregression(&self, values: &[f64], shocks: &ShockMoments) -> Autoregression {
+        let [omega, alpha, beta, gamma] = named(values);
+        Autoregression::first_order(omega, beta + alpha * (shocks.square - 2.0 * gamma * shocks.mean + gamma * gamma))
+    }
+
+    fn starts(&self, _: f64) -> Vec<Vec<f64>> {
+        let with_leverage = |gamma: f64| {
+            MEMORY_STARTS.map(|(persistence, news)| {
+                let news = (news * (1.0 + gamma.abs())).min(0.95);
+                vec![0.0, persistence * news / (1.0 + gamma * gamma), persistence * (1.0 - news), gamma]
+            })
+        };
+        [0.5, 1.3, -0.3, 4.0].into_iter().flat_map(with_leverage).collect()
+    }
+}

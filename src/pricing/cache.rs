@@ -1,0 +1,54 @@
+//! One memory budget for everything that the engines keep between requests.
+
+use std::any::Any;
+use std::sync::Arc;
+
+use moka::policy::EvictionPolicy;
+
+/// Something worth keeping. Whether it was kept must never show in an answer.
+pub(super) trait Cached: Any + Send + Sync {
+    fn bytes(&self) -> usize;
+}
+
+/// The first word of a key, which fixes the type of the value.
+#[derive(Clone, Copy)]
+pub(super) enum Shelf {
+    Model,
+    Moments,
+    Frequencies,
+    GridPlan,
+    GridKernel,
+    GridSurfaces,
+}
+
+pub(super) struct Cache(moka::sync::Cache<Box<[u64]>, Arc<dyn Cached>>);
+
+impl Cache {
+    pub fn new(bytes: u64) -> Self {
+        const OVERHEAD: usize = 256;
+        let cache = moka::sync::Cache::<Box<[u64]>, Arc<dyn Cached>>::builder()
+            .max_capacity(bytes)
+            // The default policy turns away large newcomers, which are the costliest to compute again.
+            .eviction_policy(EvictionPolicy::lru())
+            .weigher(|key, value| u32::try_from(OVERHEAD + size_of_val(&**key) + value.bytes()).unwrap_or(u32::MAX));
+        Self(cache.build())
+    }
+
+    pub fn get<T: Cached>(&self, key: &[u64]) -> Option<Arc<T>> {
+        self.0.get(key).map(downcast)
+    }
+
+    pub fn put<T: Cached>(&self, key: &[u64], value: Arc<T>) {
+        self.0.insert(key.into(), value);
+    }
+
+    /// Callers that miss together wait for one of them to build. So `build` must not use rayon: a
+    /// worker that waits on rayon takes up other jobs, and one of those could wait for this key.
+    pub fn get_or_build<T: Cached>(&self, key: &[u64], build: impl FnOnce() -> T) -> Arc<T> {
+        self.get(key).unwrap_or_else(|| downcast(self.0.get_with(key.into(), || Arc::new(build()))))
+    }
+}
+
+fn downcast<T: Cached>(value: Arc<dyn Cached>) -> Arc<T> {
+    (value as Arc<dyn Any + Send + Sync>).downcast().expect("a shelf holds one type")
+}

@@ -1,0 +1,201 @@
+//! European options in the affine families, by Fourier inversion.
+//!
+//! Along `p = 1/2 + iu` (Lewis), `E min(G, e^k) = e^(k/2) / pi * integral of Re[E[G^p] e^(-iuk)] / (u^2 + 1/4)`.
+//! The trapezoidal rule with spacing `2 pi / L` gives exactly the sum of this over strikes `L` apart. Far
+//! strikes have no time value, so their part is a geometric series that can be taken off again.
+
+mod coefficients;
+mod transform;
+mod window;
+
+use std::f64::consts::{PI, SQRT_2, TAU};
+
+use num_complex::Complex;
+
+use self::coefficients::{Coefficients, NODES_PER_BUNDLE};
+use self::transform::{AffineState, Sensitivity};
+use self::window::{FARTHEST_LOG_STRIKE, LN_NEGLIGIBLE, Window};
+use super::cache::Shelf;
+use super::european::{self, Exceedance};
+use super::job::{Context, Job};
+use super::{Engine, Valuation};
+use crate::error::{Error, Result};
+use crate::model::Factor;
+use crate::numerics::{ComplexLanes, Complexes, LANES, Lanes, Real, Simd, exp, vectorized};
+
+/// The most that may be left of the integral where it has to be cut short, in forwards.
+const ACCEPTABLE_TAIL: f64 = 5e-10;
+/// Caps on frequencies, and on frequencies times days times factors.
+const MOST_NODES: usize = 1 << 18;
+const MOST_WORK: usize = 1 << 28;
+
+pub(super) fn value(context: &Context, factors: &[Factor], jobs: &[Job]) -> Vec<Result<Valuation>> {
+    let state = AffineState::new(context, factors, context.state);
+    let sensitivity = context.greeks.then(|| Sensitivity::new(context, &state));
+    let horizon = |job: &Job| (job.timeline.last_night().to_bits(), job.timeline.whole_days());
+
+    // Shortest first, so that each maturity goes on from the last, and only two integrands are held.
+    let mut order: Vec<usize> = (0..jobs.len()).collect();
+    order.sort_by_key(|&i| horizon(&jobs[i]));
+    let mut recent: Vec<((u64, u32), Result<Integrand>)> = Vec::new();
+    let mut law = |job: &Job| {
+        let key = horizon(job);
+        let slot = recent.iter().position(|(held, _)| *held == key).unwrap_or_else(|| {
+            recent.retain(|((night, days), _)| *night == key.0 && days.abs_diff(key.1) <= 1);
+            recent.push((key, Integrand::new(context, factors, &state, sensitivity.as_ref(), job)));
+            recent.len() - 1
+        });
+        recent[slot].1.as_ref().map_err(Error::clone)?.at(european::log_strike(job))
+    };
+    let mut results: Vec<_> =
+        order.iter().map(|&i| (i, european::value(context, &jobs[i], Engine::Fourier, &mut law))).collect();
+    results.sort_by_key(|&(i, _)| i);
+    results.into_iter().map(|(_, result)| result).collect()
+}
+
+/// All that the strikes of one maturity share.
+struct Integrand {
+    window: Window,
+    spacing: f64,
+    /// `1 / (e^(L/2) - 1)`, the ratio of the geometric series.
+    alias: f64,
+    /// The moments with their quadrature weights.
+    terms: Vec<Complexes>,
+    /// Their slopes in the next day's variance; empty without Greeks.
+    by_variance: Vec<Complexes>,
+}
+
+impl Integrand {
+    fn new(
+        context: &Context,
+        factors: &[Factor],
+        state: &AffineState,
+        sensitivity: Option<&Sensitivity>,
+        job: &Job,
+    ) -> Result<Self> {
+        let (days, last_night) = (job.timeline.whole_days(), job.timeline.last_night());
+        let open = |shelf: Shelf, period: f64| {
+            Coefficients::open(
+                context.cache,
+                [shelf as u64, context.prepared.id, period.to_bits()],
+                factors,
+                days,
+                last_night,
+            )
+        };
+        let mut moments = open(Shelf::Moments, 0.0);
+        let bundle = moments.bundle(0, window::power);
+        let window = vectorized!(simd => Window::new(simd, state, bundle));
+        moments.save();
+        if !(window.period > 0.0 && window.period.is_finite()) {
+            return Err(Error::numerical("", "the model's moments overflow at this maturity"));
+        }
+
+        let period = round_up(window.period);
+        let mut integrand = Self {
+            window,
+            spacing: TAU / period,
+            alias: 1.0 / libm::expm1(0.5 * period),
+            terms: Vec::with_capacity(32),
+            by_variance: Vec::new(),
+        };
+        let mut coefficients = open(Shelf::Frequencies, period);
+        let most_nodes = MOST_NODES.min(MOST_WORK / (factors.len() * (days as usize + 1)));
+        let tail = vectorized!(simd => integrand.extend(simd, &mut coefficients, state, sensitivity, most_nodes));
+        coefficients.save();
+        if tail > ACCEPTABLE_TAIL {
+            return Err(Error::numerical(
+                "",
+                "the model's characteristic function does not decay far enough at this maturity",
+            ));
+        }
+        Ok(integrand)
+    }
+
+    /// Adds frequencies until the moments have decayed, and gives a bound on what is left out.
+    #[inline(always)]
+    fn extend<S: Simd>(
+        &mut self,
+        simd: S,
+        coefficients: &mut Coefficients,
+        state: &AffineState,
+        sensitivity: Option<&Sensitivity>,
+        most_nodes: usize,
+    ) -> f64 {
+        let spacing = self.spacing;
+        let negligible = exp(LN_NEGLIGIBLE - 0.5 * self.window.highest.min(FARTHEST_LOG_STRIKE));
+        // The smallest tail seen and the terms up to it, in case the moments grow again.
+        let mut best = (f64::INFINITY, 0);
+        'bundles: for index in 0..most_nodes / NODES_PER_BUNDLE {
+            for strand in coefficients.bundle(index, |node| Complex::new(0.5, node as f64 * spacing)) {
+                let moment = state.moment(simd, strand);
+                let (value, frequency) = (moment.value(), Lanes::load(simd, &strand.power.im));
+                // No true moment on this line is above one. The sum also catches a NaN.
+                let largest = (-(-value.norm_sqr()).least()).sqrt();
+                if !(largest <= 1.0 + 1e-9 && moment.margin.least() > 0.0 && value.re.sum().is_finite()) {
+                    break 'bundles;
+                }
+                let whole = frequency.constant(spacing / PI);
+                let weight = frequency.if_below(0.5 * spacing, whole * 0.5, whole) / (frequency.square() + 0.25);
+                self.terms.push(value.scale(weight).to_arrays());
+                if let Some(sensitivity) = sensitivity {
+                    self.by_variance.push(sensitivity.of(simd, strand, value).scale(weight).to_arrays());
+                }
+                let tail = largest / (PI * strand.power.im[LANES - 1]);
+                if tail < best.0 {
+                    best = (tail, self.terms.len());
+                }
+                if tail < negligible {
+                    break 'bundles;
+                }
+            }
+        }
+        self.terms.truncate(best.1);
+        self.by_variance.truncate(best.1);
+        best.0
+    }
+
+    fn at(&self, log_strike: f64) -> Result<Exceedance> {
+        if log_strike <= self.window.lowest || log_strike >= self.window.highest {
+            return Ok(Exceedance::certain(log_strike));
+        }
+        if log_strike > FARTHEST_LOG_STRIKE {
+            return Err(Error::numerical("strike", "is over a million forwards, too far to price accurately"));
+        }
+        let [level, slope, curvature, by_variance] = vectorized!(simd => self.sums(simd, log_strike));
+        let root = exp(0.5 * log_strike);
+        let strike = root * root;
+        let covered = root * level - (strike + 1.0) * self.alias;
+        let exceedance = Exceedance {
+            time_value: strike.min(1.0) - covered,
+            share_above: 1.0 + self.alias - root * (0.5 * level - slope),
+            curvature: root * curvature,
+            by_variance: -root * by_variance,
+        };
+        Ok(exceedance.within_bounds(strike))
+    }
+
+    /// The integral `I`, and for Greeks `I'`, `I/4 - I''` and the slope of `I` in the variance.
+    #[inline(always)]
+    fn sums<S: Simd>(&self, simd: S, log_strike: f64) -> [f64; 4] {
+        let [mut level, mut slope, mut curvature, mut by_variance] = [Lanes::splat(simd, 0.0); 4];
+        for (i, term) in self.terms.iter().enumerate() {
+            let frequency = Lanes::counting_from(simd, i * LANES) * self.spacing;
+            let rotation = ComplexLanes::rotation(frequency * -log_strike);
+            let term = ComplexLanes::load(simd, term) * rotation;
+            level = level + term.re;
+            if let Some(sensitivity) = self.by_variance.get(i) {
+                slope = slope + term.im * frequency;
+                curvature = curvature + term.re * (frequency.square() + 0.25);
+                by_variance = by_variance + (ComplexLanes::load(simd, sensitivity) * rotation).re;
+            }
+        }
+        [level.sum(), slope.sum(), curvature.sum(), by_variance.sum()]
+    }
+}
+
+/// The next power of the square root of two, so that nearby states and maturities share frequencies.
+fn round_up(period: f64) -> f64 {
+    let (mantissa, exponent) = libm::frexp(period);
+    libm::ldexp(if mantissa * SQRT_2 <= 1.0 { 1.0 / SQRT_2 } else { 1.0 }, exponent)
+}

@@ -1,0 +1,113 @@
+//! Prices, Greeks, forecasts and scenarios.
+
+mod analytic;
+mod cache;
+mod european;
+mod fourier;
+mod job;
+mod monte_carlo;
+mod prepared;
+mod projection;
+mod routing;
+mod valuation;
+
+use self::cache::Cache;
+use self::job::{Context, Job};
+pub(crate) use self::prepared::{explosion_warning, typical_variance};
+pub use self::projection::{Forecast, Horizon, Path, Projection, Simulation};
+pub use self::valuation::{Engine, Greeks, Method, Request, Valuation, Valuations};
+use crate::error::{Error, Result, at_most};
+use crate::limits;
+use crate::market::{Contract, Exercise, ResolvedMarket, Timeline};
+
+/// Values contracts. It holds only caches, which never change an answer.
+pub struct Pricer {
+    cache: Cache,
+}
+
+impl Default for Pricer {
+    fn default() -> Self {
+        Self::new(512 << 20)
+    }
+}
+
+impl Pricer {
+    /// A pricer whose caches keep to about this many bytes.
+    pub fn new(cache_bytes: u64) -> Self {
+        Self { cache: Cache::new(cache_bytes) }
+    }
+
+    /// Values a batch. Parallel work runs on the current rayon pool.
+    pub fn value(&self, request: &Request) -> Result<Valuations> {
+        at_most("contracts", request.contracts.len(), limits::CONTRACTS)?;
+        request.method.check().map_err(|error| error.within("method"))?;
+        let market = ResolvedMarket::new(request.market).map_err(|error| error.within("market"))?;
+        let context = Context::new(&self.cache, request, &market);
+        routing::check_engine(&context)?;
+
+        let jobs: Vec<Result<Job>> = request.contracts.iter().map(|contract| resolve(&context, contract)).collect();
+        let mut results = routing::value_european(&context, &jobs)?;
+        for ((result, job), _) in results.iter_mut().zip(&jobs).zip(request.contracts) {
+            if let (Ok(valuation), Ok(job)) = (&mut *result, job) {
+                valuation.trading_days = job.timeline.trading_days();
+                if request.implied_volatility {
+                    valuation.implied_volatility =
+                        european::implied_volatility(job, valuation.price, noise(job, valuation));
+                }
+                if let Err(error) = check_finite(valuation) {
+                    *result = Err(error);
+                }
+            }
+        }
+        let mut warnings =
+            [&context.prepared.warnings[..], &request.model.state_warnings(request.state), &market.warnings].concat();
+        warnings.extend(context.into_warnings());
+        Ok(Valuations { results, warnings })
+    }
+}
+
+fn resolve<'a>(context: &Context<'a>, contract: &Contract) -> Result<Job<'a>> {
+    if contract.exercise == Exercise::American {
+        return Err(Error::unimplemented("exercise", "EXERCISE_AMERICAN"));
+    }
+    let timeline = Timeline::new(context.market, contract.maturity, contract.settlement)?;
+    check_forward(&timeline)?;
+    if timeline.ends_on_closed_day() {
+        context.warn(
+            "some expiries are not trading days: they settle on the close before, with interest up to the expiry"
+                .to_owned(),
+        );
+    }
+    Ok(Job { side: contract.side, strike: contract.strike, timeline })
+}
+
+fn check_forward(timeline: &Timeline) -> Result<()> {
+    let forward = timeline.forward();
+    if forward <= 0.0 && timeline.growth() > 0.0 {
+        return Err(Error::invalid("maturity", "the market's dividends up to it are worth more than the spot"));
+    }
+    if !((1e-100..1e100).contains(&forward) && (1e-100..1e100).contains(&timeline.discount())) {
+        return Err(Error::invalid("maturity", format!("the market's curves give it a forward of {forward:e}")));
+    }
+    Ok(())
+}
+
+/// The time value below which an engine's own error would decide the implied volatility.
+fn noise(job: &Job, valuation: &Valuation) -> f64 {
+    match valuation.engine {
+        Engine::Analytic => 0.0,
+        Engine::Fourier | Engine::MonteCarlo => {
+            1e-10 * job.timeline.discount() * job.timeline.forward().max(job.strike)
+        }
+        Engine::Grid => valuation.error_estimate.unwrap_or(0.0),
+    }
+}
+
+/// The last guard against a wrong number passed in silence.
+fn check_finite(valuation: &Valuation) -> Result<()> {
+    let greeks = [valuation.greeks, valuation.greek_errors].into_iter().flatten().flat_map(Greeks::to_array);
+    if greeks.chain([valuation.price]).chain(valuation.standard_error).all(f64::is_finite) {
+        return Ok(());
+    }
+    Err(Error::numerical("", "the value overflows: the model explodes under the pricing measure"))
+}

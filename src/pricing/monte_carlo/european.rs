@@ -1,0 +1,223 @@
+//! European prices and Greeks from one set of paths.
+
+use std::collections::BTreeMap;
+
+use rayon::prelude::*;
+
+use super::paths::{BLOCK, GROUP, Mark, Row, Tape, floor_warning};
+use super::sample::{Estimate, Leg, Sample, estimate};
+use super::scenario::{SMALL_BUMP, World, Worlds, row_of, sorted_marks};
+use crate::error::{Error, Result};
+use crate::market::{Side, Timeline};
+use crate::pricing::job::{Context, Job};
+use crate::pricing::{Engine, Greeks, Valuation};
+
+/// The most that the samples held at once may take, unless one maturity alone needs more. A batch that
+/// needs more is simulated in parts, on the same paths.
+const SAMPLE_BYTES: usize = 256 << 20;
+/// With fewer paths than this beyond a strike, a standard error is itself unreliable.
+const FEW_PATHS: f64 = 20.0;
+
+/// How a final price is made from a path: `G_T (1 - sum share_j / G_j)`, which allows for cash dividends.
+#[derive(Clone, Debug, PartialEq)]
+struct Recipe {
+    world: World,
+    end: Mark,
+    /// Each drop, as a share of the forward for its day.
+    drops: Vec<(Mark, f64)>,
+}
+
+/// One timeline in one world, with the spot scaled.
+struct Case {
+    recipe: usize,
+    discount: f64,
+    forward: f64,
+    has_drops: bool,
+}
+
+/// The cases that the contracts of one maturity share.
+struct Plan {
+    recipes: Vec<Recipe>,
+    base: Case,
+    bumped: Option<Bumped>,
+}
+
+struct Bumped {
+    higher_spot: Case,
+    /// Gamma needs a wide bump, since the payoff has a kink: its size, and the cases below and above.
+    wide: (f64, [Case; 2]),
+    higher_volatility: Case,
+    a_day_later: Option<Case>,
+    higher_rate: Case,
+}
+
+pub(in crate::pricing) fn value(context: &Context, jobs: &[Job]) -> Vec<Result<Valuation>> {
+    let worlds = Worlds::new(context);
+    let mut maturities: BTreeMap<_, Vec<usize>> = BTreeMap::new();
+    for (i, job) in jobs.iter().enumerate() {
+        maturities.entry(job.timeline.identity()).or_default().push(i);
+    }
+    let plans: Vec<(Plan, Vec<usize>)> = maturities
+        .into_values()
+        .map(|members| (Plan::new(context, &worlds, &jobs[members[0]].timeline), members))
+        .collect();
+
+    let most_recipes = plans.iter().map(|(plan, _)| plan.recipes.len()).max().unwrap_or(1);
+    let plans_at_once = (SAMPLE_BYTES / (most_recipes * worlds.groups() * size_of::<Row>())).max(1);
+    let (mut results, mut floored) = (Vec::with_capacity(jobs.len()), 0.0);
+    for part in plans.chunks(plans_at_once) {
+        let recipes: Vec<&Recipe> = part.iter().flat_map(|(plan, _)| &plan.recipes).collect();
+        let samples = simulate(&worlds, &recipes, &mut floored);
+        let mut rest = &samples[..];
+        for (plan, members) in part {
+            let own = rest.split_off(..plan.recipes.len()).expect("a sample for each recipe");
+            results.par_extend(members.par_iter().map(|&i| (i, plan.value(context, &worlds, own, &jobs[i]))));
+        }
+    }
+    if let Some(warning) = floor_warning(floored, (worlds.groups() * GROUP) as f64) {
+        context.warn(warning);
+    }
+    results.sort_by_key(|&(i, _)| i);
+    results.into_iter().map(|(_, result)| result).collect()
+}
+
+impl Plan {
+    fn new(context: &Context, worlds: &Worlds, timeline: &Timeline) -> Self {
+        let mut recipes: Vec<Recipe> = Vec::new();
+        let mut case = |world: World, timeline: &Timeline, spot_bump: f64| {
+            let change = spot_bump * context.spot();
+            let stops = if timeline.has_drops() { timeline.stops() } else { Vec::new() };
+            let drops = stops.iter().enumerate().filter(|(_, stop)| stop.dividend > 0.0);
+            let recipe = Recipe {
+                world,
+                end: worlds.mark(timeline, timeline.trading_days() as usize),
+                drops: drops
+                    .map(|(i, stop)| {
+                        (worlds.mark(timeline, i), stop.dividend / (stop.growth * (context.spot() + change)))
+                    })
+                    .collect(),
+            };
+            let index = recipes.iter().position(|known| *known == recipe).unwrap_or_else(|| {
+                recipes.push(recipe);
+                recipes.len() - 1
+            });
+            let forward = timeline.forward() + change * timeline.growth();
+            Case { recipe: index, discount: timeline.discount(), forward, has_drops: timeline.has_drops() }
+        };
+        let base = case(World::Base, timeline, 0.0);
+        let bumped = context.greeks.then(|| {
+            let wide = worlds.gamma_bump(timeline, 1.0);
+            Bumped {
+                higher_spot: case(World::Base, timeline, SMALL_BUMP),
+                wide: (wide, [-wide, wide].map(|bump| case(World::Base, timeline, bump))),
+                higher_volatility: case(World::HigherVolatility, timeline, 0.0),
+                a_day_later: timeline.a_day_later().map(|later| case(World::Base, &later, 0.0)),
+                higher_rate: case(worlds.for_higher_rate(), &timeline.with_rate_shift(SMALL_BUMP), 0.0),
+            }
+        });
+        Self { recipes, base, bumped }
+    }
+
+    fn value(&self, context: &Context, worlds: &Worlds, samples: &[Sample], job: &Job) -> Result<Valuation> {
+        check_martingale(&samples[self.base.recipe], &self.recipes[self.base.recipe])?;
+        let combine = |terms: &[(f64, &Case)]| -> Estimate {
+            let mut legs = Vec::new();
+            for &(weight, case) in terms {
+                let (sample, weight) = (&samples[case.recipe], weight * case.discount);
+                legs.push(Leg { sample, weight, side: job.side, forward: case.forward, strike: job.strike });
+                // The sample goes below zero where a dividend wipes the share out; the price does not.
+                if case.has_drops && job.side == Side::Put {
+                    legs.push(Leg { sample, weight: -weight, side: Side::Put, forward: case.forward, strike: 0.0 });
+                }
+            }
+            estimate(&legs)
+        };
+        let price = combine(&[(1.0, &self.base)]);
+        if price.rare_paths < FEW_PATHS {
+            context.warn(format!(
+                "fewer than {FEW_PATHS} paths end beyond some strikes, so their standard errors may be too small; use more paths"
+            ));
+        }
+        let floor = if self.base.has_drops { 0.0 } else { job.lower_bound() };
+        let mut valuation = Valuation::new(Engine::MonteCarlo, price.value.max(floor), None);
+        valuation.standard_error = Some(price.error);
+
+        if let Some(bumped) = &self.bumped {
+            let slope = |case, bump: f64| combine(&[(1.0 / bump, case), (-1.0 / bump, &self.base)]);
+            let (wide, [down, up]) = &bumped.wide;
+            let curvature = (wide * context.spot()).powi(-2);
+            let expiring = || Estimate { value: job.side.payoff(context.spot(), job.strike) - price.value, ..price };
+            let greeks = [
+                slope(&bumped.higher_spot, SMALL_BUMP * context.spot()),
+                combine(&[(curvature, down), (-2.0 * curvature, &self.base), (curvature, up)]),
+                slope(&bumped.higher_volatility, worlds.volatility_bump()),
+                bumped.a_day_later.as_ref().map_or_else(expiring, |later| slope(later, 1.0)),
+                slope(&bumped.higher_rate, SMALL_BUMP),
+            ];
+            valuation.greeks = Some(Greeks::from_array(greeks.map(|greek| greek.value)));
+            valuation.greek_errors = Some(Greeks::from_array(greeks.map(|greek| greek.error)));
+        }
+        Ok(valuation)
+    }
+}
+
+/// The correction would hide paths that miss the forward, as they do when variance explodes.
+fn check_martingale(sample: &Sample, recipe: &Recipe) -> Result<()> {
+    let expected = 1.0 - recipe.drops.iter().map(|drop| drop.1).sum::<f64>();
+    let (ratio, error) = (sample.raw_mean.0 / expected, sample.raw_mean.1 / expected);
+    if (ratio - 1.0).abs() <= (6.0 * error).clamp(0.01, 0.25) {
+        return Ok(());
+    }
+    Err(Error::numerical(
+        "",
+        format!(
+            "the paths' mean is {ratio:.3} of the forward: the model explodes under the pricing measure, or needs more paths at this maturity"
+        ),
+    ))
+}
+
+fn simulate(worlds: &Worlds, recipes: &[&Recipe], floored: &mut f64) -> Vec<Sample> {
+    let mut columns: Vec<Vec<Row>> = recipes.iter().map(|_| vec![Row::default(); worlds.groups()]).collect();
+    for world in [World::Base, World::HigherVolatility, World::HigherRate] {
+        let own = || recipes.iter().filter(move |recipe| recipe.world == world);
+        let marks = sorted_marks(own().flat_map(|recipe| recipe.drops.iter().map(|drop| drop.0).chain([recipe.end])));
+        if marks.is_empty() {
+            continue;
+        }
+        let paths = worlds.paths(world, &marks, false);
+
+        // Each block of paths writes its own stretch of every column.
+        let mut blocks: Vec<Vec<&mut [Row]>> = (0..worlds.groups().div_ceil(BLOCK)).map(|_| Vec::new()).collect();
+        for (column, _) in columns.iter_mut().zip(recipes).filter(|(_, recipe)| recipe.world == world) {
+            blocks.iter_mut().zip(column.chunks_mut(BLOCK)).for_each(|(block, stretch)| block.push(stretch));
+        }
+        let fill = |tapes: &mut Vec<Tape>, (index, stretches): (usize, Vec<&mut [Row]>)| {
+            tapes.resize(stretches[0].len(), Tape::default());
+            paths.fill((index * BLOCK) as u64, tapes);
+            for (recipe, stretch) in own().zip(stretches) {
+                stretch.iter_mut().zip(&*tapes).for_each(|(row, tape)| *row = recipe.apply(&marks, tape));
+            }
+            tapes.iter().map(|tape| tape.floored).sum::<f64>()
+        };
+        // Counts add up exactly in any order.
+        let touched: f64 = blocks.into_par_iter().enumerate().map_init(Vec::new, fill).sum();
+        if world == World::Base {
+            *floored = floored.max(touched);
+        }
+    }
+    columns.into_par_iter().map(Sample::new).collect()
+}
+
+impl Recipe {
+    fn apply(&self, marks: &[Mark], tape: &Tape) -> Row {
+        let end = &tape.growth[row_of(marks, self.end)];
+        let mut row = *end;
+        for &(mark, share) in &self.drops {
+            let growths = end.as_flattened().iter().zip(tape.growth[row_of(marks, mark)].as_flattened());
+            for (value, (end, then)) in row.as_flattened_mut().iter_mut().zip(growths) {
+                *value -= share * (end / then);
+            }
+        }
+        row
+    }
+}

@@ -1,0 +1,150 @@
+//! The one simulation loop.
+
+use crate::error::{Error, Result};
+use crate::limits;
+use crate::model::{Dynamics, Origin, Recursion, RestOfDay, Today, VarianceState, with_recursion};
+use crate::numerics::{LANES, Lanes, NormalStream, Real, Simd, vectorized};
+
+/// The paths that share a random stream. The second half mirrors the draws of the first.
+pub(crate) const GROUP: usize = 64;
+pub(crate) const VECTORS: usize = GROUP / LANES;
+/// The groups in one job for rayon.
+pub(crate) const BLOCK: usize = 16;
+
+/// Where the component recursions are stopped from turning negative.
+pub(crate) const COMPONENT_FLOOR: f64 = 1e-10;
+/// Bounds that only keep the arithmetic finite. At the upper one the price is zero within a day.
+const VARIANCES: (f64, f64) = (1e-30, 100.0);
+
+/// One number for each path of a group.
+pub(crate) type Row = [[f64; LANES]; VECTORS];
+
+/// A moment at which paths are recorded: after some closes, and then part of a night.
+#[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
+pub(crate) struct Mark {
+    pub closes: u32,
+    pub night: f64,
+}
+
+impl Mark {
+    pub fn after(closes: u32) -> Self {
+        Self { closes, night: 0.0 }
+    }
+}
+
+/// A group's paths, with one row for each mark.
+#[derive(Clone, Default)]
+pub(crate) struct Tape {
+    /// The price over its forward.
+    pub growth: Vec<Row>,
+    /// The next day's variance, if recorded.
+    pub variance: Vec<Row>,
+    /// The next day's `q`, if variance is recorded and the family has one.
+    pub long_run: Vec<Row>,
+    /// The paths that touched the floor.
+    pub floored: f64,
+}
+
+pub(crate) struct Paths<'a> {
+    pub dynamics: &'a Dynamics,
+    pub state: &'a VarianceState,
+    /// If given, the first close is today's.
+    pub today: Option<Today>,
+    pub seed: u64,
+    /// In rising order.
+    pub marks: &'a [Mark],
+    pub records_variance: bool,
+}
+
+impl Paths<'_> {
+    /// Simulates a group for each tape. A group's paths depend only on the seed and its number.
+    pub fn fill(&self, first_group: u64, tapes: &mut [Tape]) {
+        let model = &self.dynamics.model;
+        let rest_of_day = self.today.map(|today| self.dynamics.rest_of_day(today, self.state.next_variance));
+        let mean_absolute_shock = model.shock().density().mean_absolute;
+        vectorized!(simd => {
+            let values: Vec<_> = model.values().iter().map(|&value| Lanes::splat(simd, value)).collect();
+            let origin = Origin { state: self.state, mean_absolute_shock: Lanes::splat(simd, mean_absolute_shock), resumable: false };
+            with_recursion!(model.family(), &values, &origin, recursion => {
+                for (group, tape) in (first_group..).zip(tapes.iter_mut()) {
+                    self.run(simd, &recursion, rest_of_day.as_ref(), group, tape);
+                }
+            })
+        });
+    }
+
+    #[inline(always)]
+    fn run<S: Simd, R: Recursion<Lanes<S>>>(
+        &self,
+        simd: S,
+        start: &R,
+        mut rest_of_day: Option<&RestOfDay>,
+        group: u64,
+        tape: &mut Tape,
+    ) {
+        let rows = |wanted: bool| if wanted { self.marks.len() } else { 0 };
+        tape.growth.resize(rows(true), Row::default());
+        tape.variance.resize(rows(self.records_variance), Row::default());
+        tape.long_run.resize(rows(self.records_variance && start.long_run_variance().is_some()), Row::default());
+
+        let zero = Lanes::splat(simd, 0.0);
+        let floor = if R::CAN_TURN_NEGATIVE { COMPONENT_FLOOR } else { VARIANCES.0 };
+        let mut stream = NormalStream::new(simd, self.seed, group);
+        let mut recursions: [R; VECTORS] = std::array::from_fn(|_| start.clone());
+        let (mut log_growth, mut floored) = ([zero; VECTORS], [zero; VECTORS]);
+        let mut marks = self.marks.iter().enumerate().peekable();
+        for closes in 0.. {
+            let [a, b, c, d] = stream.draw();
+            let draws = [a, b, c, d, -a, -b, -c, -d];
+            while let Some((row, mark)) = marks.next_if(|(_, mark)| mark.closes == closes) {
+                for (i, recursion) in recursions.iter().enumerate() {
+                    let mut total = log_growth[i];
+                    if mark.night > 0.0 {
+                        let variance = recursion.variance() * mark.night;
+                        total = total + variance.sqrt() * draws[i] - variance * 0.5;
+                    }
+                    tape.growth[row][i] = total.exp().to_array();
+                    if let Some(variance) = tape.variance.get_mut(row) {
+                        variance[i] = recursion.variance().to_array();
+                    }
+                    if let (Some(long_run), Some(value)) = (tape.long_run.get_mut(row), recursion.long_run_variance()) {
+                        long_run[i] = value.to_array();
+                    }
+                }
+            }
+            if marks.peek().is_none() {
+                break;
+            }
+            for (i, recursion) in recursions.iter_mut().enumerate() {
+                log_growth[i] = log_growth[i] + self.dynamics.step(recursion, draws[i], rest_of_day);
+                if R::CAN_TURN_NEGATIVE {
+                    floored[i] = recursion.variance().if_below(floor, zero + 1.0, floored[i]);
+                }
+                recursion.confine(floor, VARIANCES.1);
+            }
+            rest_of_day = None;
+        }
+        tape.floored = 0.0;
+        for touched in floored {
+            tape.floored += touched.sum();
+        }
+    }
+}
+
+pub(crate) fn floor_warning(floored: f64, paths: f64) -> Option<String> {
+    (floored > 0.0).then(|| {
+        format!(
+            "variance turned negative, and was floored at {COMPONENT_FLOOR:e}, on {:.3}% of the paths",
+            100.0 * floored / paths
+        )
+    })
+}
+
+/// Refuses a simulation that would run for minutes.
+pub(crate) fn check_work(paths: u64, units: u64, what: &str) -> Result<()> {
+    if paths.saturating_mul(units) <= limits::SIMULATION_WORK {
+        return Ok(());
+    }
+    let limit = limits::SIMULATION_WORK as f64;
+    Err(Error::invalid("paths", format!("{paths} paths times {units} {what} is above the limit of {limit:e}")))
+}

@@ -1,0 +1,98 @@
+//! The worlds that Greeks compare, all driven by the same draws.
+
+use std::sync::Arc;
+
+use super::paths::{GROUP, Mark, Paths};
+use crate::market::Timeline;
+use crate::model::VarianceState;
+use crate::pricing::job::Context;
+use crate::pricing::prepared::{Prepared, typical_variance};
+
+/// Payoffs are continuous along a path, so small bumps add no noise, and leave no bias.
+pub(super) const SMALL_BUMP: f64 = 1e-6;
+
+/// The changes that alter the paths themselves.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum World {
+    Base,
+    HigherVolatility,
+    HigherRate,
+}
+
+pub(super) struct Worlds<'a> {
+    context: &'a Context<'a>,
+    higher_state: Option<VarianceState>,
+    at_higher_rate: Option<Arc<Prepared>>,
+}
+
+impl<'a> Worlds<'a> {
+    pub fn new(context: &'a Context<'a>) -> Self {
+        let variance = context.state.next_variance;
+        Self {
+            context,
+            higher_state: context.greeks.then(|| context.state.with_next_variance(variance * (1.0 + SMALL_BUMP))),
+            at_higher_rate: context.greeks.then(|| context.prepared_at_rate(SMALL_BUMP)).flatten(),
+        }
+    }
+
+    pub fn groups(&self) -> usize {
+        (self.context.method.paths as usize).div_ceil(GROUP)
+    }
+
+    /// The rise in annual volatility that [`World::HigherVolatility`] stands for.
+    pub fn volatility_bump(&self) -> f64 {
+        SMALL_BUMP * self.context.state.next_variance / self.context.variance_by_volatility()
+    }
+
+    /// The relative bump of the spot for gamma. It shrinks with the paths, so that its bias stays well
+    /// inside the standard error.
+    pub fn gamma_bump(&self, timeline: &Timeline, width: f64) -> f64 {
+        let context = self.context;
+        let days = f64::from(timeline.whole_days())
+            + timeline.last_night()
+            + context.market.today.map_or(0.0, |today| today.remaining);
+        // The lower of the two levels, since a bump that is too narrow is only noisy.
+        let variance = context.state.next_variance.min(typical_variance(context.prepared.model()));
+        let deviation = (variance * days).sqrt().clamp(1e-6, 0.5);
+        let after_dividends = timeline.forward() / (timeline.growth() * context.spot());
+        width * deviation * after_dividends * libm::pow((self.groups() * GROUP) as f64, -0.2)
+    }
+
+    /// The world whose paths serve a higher rate.
+    pub fn for_higher_rate(&self) -> World {
+        if self.at_higher_rate.is_some() { World::HigherRate } else { World::Base }
+    }
+
+    pub fn paths<'b>(&'b self, world: World, marks: &'b [Mark], records_variance: bool) -> Paths<'b> {
+        let context = self.context;
+        let prepared = self.at_higher_rate.as_ref().filter(|_| world == World::HigherRate).unwrap_or(&context.prepared);
+        let state = self.higher_state.as_ref().filter(|_| world == World::HigherVolatility).unwrap_or(context.state);
+        Paths {
+            dynamics: &prepared.dynamics,
+            state,
+            today: context.market.today,
+            seed: context.method.seed,
+            marks,
+            records_variance,
+        }
+    }
+
+    /// Where a timeline's stop falls on the paths.
+    pub fn mark(&self, timeline: &Timeline, stop: usize) -> Mark {
+        let (stop, whole_days) = (stop as u32, timeline.whole_days());
+        let closes = stop.min(whole_days) + u32::from(self.context.market.today.is_some());
+        Mark { closes, night: if stop > whole_days { timeline.last_night() } else { 0.0 } }
+    }
+}
+
+/// Marks in the order that a simulation wants them, each once.
+pub(super) fn sorted_marks(marks: impl Iterator<Item = Mark>) -> Vec<Mark> {
+    let mut marks: Vec<Mark> = marks.collect();
+    marks.sort_by(|a, b| a.partial_cmp(b).expect("a share of a day is a number"));
+    marks.dedup();
+    marks
+}
+
+pub(super) fn row_of(marks: &[Mark], mark: Mark) -> usize {
+    marks.partition_point(|&other| other < mark)
+}

@@ -1,0 +1,94 @@
+//! `Forecast` and `Simulate`.
+
+use super::{Desk, wire};
+use crate::api::{self, forecast_response, simulate_response};
+use crate::error::Result;
+use crate::model::Measure;
+use crate::pricing::{Horizon, Method, Path, Projection, Simulation};
+
+const MESSAGE_BYTES: u64 = 1 << 20;
+
+impl Desk {
+    pub(super) fn forecast(&self, request: &api::ForecastRequest) -> Result<api::ForecastResponse> {
+        let source = self.source(request.source.as_ref())?;
+        let (model, state) = source.model_and_state()?;
+        // Variance does not depend on the spot, so none need be sent.
+        let mut market = request.market.clone().unwrap_or_default();
+        market.spot = market.spot.or(source.stored().is_none().then_some(1.0));
+        let (market, mut warnings) = self.market(Some(&market), &source)?;
+        let forecast = self.pricer.forecast(&Projection {
+            model,
+            state,
+            market: &market,
+            measure: measure(request.measure)?,
+            trading_days: request.trading_days,
+            paths: request.paths.unwrap_or(Method::default().paths),
+            seed: request.seed.unwrap_or(Method::default().seed),
+        })?;
+        warnings.extend(forecast.warnings);
+        let horizon = |(horizon, trading_days): (Horizon, u32)| forecast_response::Horizon {
+            trading_days,
+            variance: horizon.variance,
+            cumulative_variance: horizon.cumulative_variance,
+            volatility: (market.days_per_year * horizon.cumulative_variance / f64::from(trading_days)).sqrt(),
+            variance_standard_error: horizon.standard_errors.map(|errors| errors.0),
+            cumulative_standard_error: horizon.standard_errors.map(|errors| errors.1),
+        };
+        let horizons = forecast.horizons.into_iter().zip(1..).map(horizon).collect();
+        Ok(api::ForecastResponse { horizons, version: source.version(), warnings })
+    }
+
+    pub(super) fn simulate(&self, request: &api::SimulateRequest) -> Result<Messages> {
+        let source = self.source(request.source.as_ref())?;
+        let (model, state) = source.model_and_state()?;
+        let (market, mut warnings) = self.market(request.market.as_ref(), &source)?;
+        let api::SimulateRequest { trading_days, paths, .. } = *request;
+        let (measure, seed) = (measure(request.measure)?, request.seed.unwrap_or(Method::default().seed));
+        let simulation =
+            self.pricer.simulate(&Projection { model, state, market: &market, measure, trading_days, paths, seed })?;
+        warnings.extend_from_slice(simulation.warnings());
+        // A power of two never straddles the groups in which paths are drawn.
+        let paths_per_message = 1 << (MESSAGE_BYTES / (16 * u64::from(trading_days) + 12)).ilog2();
+        Ok(Messages { simulation, paths, paths_per_message, version: source.version(), sent: 0, floored: 0, warnings })
+    }
+}
+
+fn measure(number: i32) -> Result<Measure> {
+    Ok(match wire::enumeration(number, "measure")? {
+        api::Measure::Unspecified | api::Measure::Physical => Measure::Physical,
+        api::Measure::Pricing => Measure::Pricing,
+    })
+}
+
+/// A simulation's stream. Each message is computed when it is asked for.
+pub(super) struct Messages {
+    simulation: Simulation,
+    paths: u64,
+    paths_per_message: u64,
+    version: u64,
+    sent: u64,
+    floored: u64,
+    warnings: Vec<String>,
+}
+
+impl Iterator for Messages {
+    type Item = api::SimulateResponse;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        let first_path = Some(self.sent).filter(|&sent| sent < self.paths)?;
+        self.sent += self.paths_per_message;
+        let (paths, floored) = self.simulation.paths(first_path..self.sent);
+        self.floored += floored;
+        if self.sent >= self.paths {
+            self.warnings.extend(self.simulation.floor_warning(self.floored));
+        }
+        let paths =
+            paths.into_iter().map(|Path { prices, variances }| simulate_response::Path { prices, variances }).collect();
+        Some(api::SimulateResponse {
+            first_path,
+            paths,
+            version: self.version,
+            warnings: std::mem::take(&mut self.warnings),
+        })
+    }
+}

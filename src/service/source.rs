@@ -1,0 +1,89 @@
+//! The model, state and market that a request works from.
+
+use std::sync::Arc;
+
+use super::{Desk, wire};
+use crate::api;
+use crate::error::{Error, ErrorKind, Result, quoted};
+use crate::market::Market;
+use crate::model::{Model, VarianceState};
+use crate::store::{Tracking, Underlying};
+
+/// One snapshot, which serves the whole request.
+pub(super) enum Source {
+    Stored(Arc<Underlying>),
+    Given(Model, VarianceState),
+}
+
+impl Source {
+    pub fn model_and_state(&self) -> Result<(&Model, &VarianceState)> {
+        match self {
+            Self::Given(model, state) => Ok((model, state)),
+            Self::Stored(underlying) => match &underlying.tracking {
+                Some(Tracking { model, state, .. }) => Ok((model, state)),
+                None => {
+                    let message =
+                        format!("{} has no model: send one with Filter, or publish a fit", quoted(&underlying.name));
+                    Err(Error::new(ErrorKind::Precondition, "source.underlying", message))
+                }
+            },
+        }
+    }
+
+    pub fn stored(&self) -> Option<&Underlying> {
+        match self {
+            Self::Stored(underlying) => Some(underlying),
+            Self::Given(..) => None,
+        }
+    }
+
+    pub fn version(&self) -> u64 {
+        self.stored().map_or(0, |underlying| underlying.version)
+    }
+}
+
+impl Desk {
+    pub(super) fn source(&self, source: Option<&api::Source>) -> Result<Source> {
+        wire::required(source, "").and_then(|source| self.find(source)).map_err(|error| error.within("source"))
+    }
+
+    fn find(&self, source: &api::Source) -> Result<Source> {
+        if !source.underlying.is_empty() {
+            return match (&source.model, &source.state) {
+                (None, None) => self.store.get(&source.underlying, source.version).map(Source::Stored),
+                (Some(_), _) => Err(Error::invalid("model", "give either an underlying or a model, not both")),
+                (_, Some(_)) => Err(Error::invalid("state", "goes with a model; a stored underlying has its own")),
+            };
+        }
+        if source.version.is_some() {
+            return Err(Error::invalid("version", "needs an underlying"));
+        }
+        let model = source.model.as_ref().ok_or_else(|| Error::invalid("", "needs an underlying or a model"))?;
+        let model = wire::model::decode(model).map_err(|error| error.within("model"))?;
+        let state = match &source.state {
+            Some(state) => wire::model::decode_state(state, model.family()).map_err(|error| error.within("state"))?,
+            None => model.stationary_state()?,
+        };
+        Ok(Source::Given(model, state))
+    }
+
+    /// The market with the source's defaults filled in, and a warning if its date is not the state's.
+    pub(super) fn market(&self, market: Option<&api::Market>, source: &Source) -> Result<(Market, Vec<String>)> {
+        let market = wire::market::decode(market.unwrap_or(&api::Market::default()), source.stored(), &self.calendars)
+            .map_err(|error| error.within("market"))?;
+        let warnings = Vec::from_iter(source.stored().and_then(|underlying| age_warning(underlying, &market)));
+        Ok((market, warnings))
+    }
+}
+
+fn age_warning(underlying: &Underlying, market: &Market) -> Option<String> {
+    let (as_of, date) = underlying.as_of.zip(market.valuation_date)?;
+    // During a day, the state of the close before is the right one.
+    match market.calendar.count(as_of, date) - i64::from(market.intraday.is_some()) {
+        0 => None,
+        ..0 => Some(format!("the stored state includes the close of {as_of}, which is after this valuation on {date}")),
+        missing => Some(format!(
+            "the stored state is stale: it is as of {as_of}, and a valuation on {date} needs {missing} more closes"
+        )),
+    }
+}

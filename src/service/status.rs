@@ -1,0 +1,45 @@
+//! Errors as gRPC sees them.
+
+use tonic::{Code, Status};
+use tonic_types::{ErrorDetails, StatusExt};
+
+use crate::api::ItemError;
+use crate::error::{Error, ErrorKind};
+
+fn code(error: &Error) -> Code {
+    match error.kind() {
+        ErrorKind::Invalid => Code::InvalidArgument,
+        ErrorKind::NotFound => Code::NotFound,
+        ErrorKind::Precondition => Code::FailedPrecondition,
+        ErrorKind::Conflict => Code::Aborted,
+        ErrorKind::Unimplemented => Code::Unimplemented,
+        ErrorKind::Numerical => Code::OutOfRange,
+        ErrorKind::Storage => Code::Unavailable,
+    }
+}
+
+impl From<Error> for Status {
+    fn from(error: Error) -> Self {
+        if error.kind() == ErrorKind::Storage {
+            tracing::error!(%error);
+        }
+        if error.field().is_empty() {
+            return Self::new(code(&error), error.to_string());
+        }
+        Self::with_error_details(
+            code(&error),
+            error.to_string(),
+            ErrorDetails::with_bad_request_violation(error.field(), error.message()),
+        )
+    }
+}
+
+impl From<Error> for ItemError {
+    fn from(error: Error) -> Self {
+        Self { code: code(&error).into(), message: error.to_string() }
+    }
+}
+
+pub(super) fn panicked() -> Status {
+    Status::internal("the request failed on a bug in garchd; the server's log has the details")
+}

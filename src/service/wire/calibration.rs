@@ -1,0 +1,101 @@
+//! What to fit, and the fit.
+
+use super::{enumeration, model};
+use crate::api;
+use crate::calibration::{Diagnostics, Estimate, Fit, LjungBox, Specification};
+use crate::error::{Error, Result};
+use crate::model::{Family, Mean, Model, Shock};
+
+/// All but the rate, which may be a stored one.
+pub fn decode_specification(request: &api::CalibrateRequest) -> Result<Specification> {
+    let start = request.start.as_ref().map(model::decode).transpose().map_err(|error| error.within("start"))?;
+    let usual = Specification::new(family(request, start.as_ref().map(Model::family))?);
+    Ok(Specification {
+        mean: match enumeration(request.mean, "mean")? {
+            api::Mean::Unspecified | api::Mean::RiskPremium => Mean::RiskPremium(0.0),
+            api::Mean::Constant => Mean::Constant(0.0),
+        },
+        shock: match enumeration(request.shock, "shock")? {
+            api::Shock::Unspecified | api::Shock::Normal => Shock::Normal,
+            api::Shock::Ged => Shock::Ged(2.0),
+        },
+        initial_variance: request.initial_variance,
+        fixed: request.fixed.clone(),
+        variance_targeting: request.variance_targeting,
+        start,
+        ..usual
+    })
+}
+
+fn family(request: &api::CalibrateRequest, of_start: Option<Family>) -> Result<Family> {
+    let family = match (enumeration(request.family, "family")?, of_start) {
+        (api::Family::Unspecified, of_start) => of_start.ok_or_else(|| Error::invalid("family", "is required"))?,
+        (api::Family::Figarch, Some(family @ Family::Figarch { .. }))
+        | (api::Family::HestonNandi, Some(family @ Family::HestonNandi { .. })) => family,
+        (api::Family::Constant, _) => Family::Constant,
+        (api::Family::Garch, _) => Family::Garch,
+        (api::Family::Ngarch, _) => Family::Ngarch,
+        (api::Family::Gjr, _) => Family::Gjr,
+        (api::Family::Egarch, _) => Family::Egarch,
+        (api::Family::Figarch, _) => Family::Figarch { truncation: Family::DEFAULT_TRUNCATION },
+        (api::Family::HestonNandi, _) => Family::HestonNandi { lags: 1 },
+        (api::Family::AffineComponent, _) => Family::AffineComponent,
+        (api::Family::NgarchComponent, _) => Family::NgarchComponent,
+    };
+    let family = match (family, request.further_lags) {
+        (Family::HestonNandi { .. }, Some(further)) => Family::HestonNandi { lags: further.saturating_add(1) },
+        (_, None | Some(0)) => family,
+        _ => return Err(Error::invalid("further_lags", "only FAMILY_HESTON_NANDI has them")),
+    };
+    match (family, request.truncation) {
+        (Family::Figarch { .. }, Some(truncation)) => Ok(Family::Figarch { truncation }),
+        (_, None) => Ok(family),
+        _ => Err(Error::invalid("truncation", "only FAMILY_FIGARCH has one")),
+    }
+}
+
+pub fn encode_fit(fit: Fit, version: u64) -> api::CalibrateResponse {
+    let estimate =
+        |Estimate { name, value, standard_error }| api::calibrate_response::Estimate { name, value, standard_error };
+    api::CalibrateResponse {
+        model: Some(model::encode(&fit.model)),
+        state: Some(model::encode_state(&fit.state)),
+        converged: fit.converged,
+        estimates: fit.estimates.into_iter().map(estimate).collect(),
+        log_likelihood: fit.log_likelihood,
+        quote_rmse: None,
+        quotes_used: 0,
+        version,
+        warnings: fit.warnings,
+        diagnostics: Some(encode_diagnostics(&fit.diagnostics)),
+    }
+}
+
+fn encode_diagnostics(diagnostics: &Diagnostics) -> api::Diagnostics {
+    let Diagnostics {
+        aic,
+        bic,
+        persistence,
+        pricing_persistence,
+        half_life,
+        long_run_volatility,
+        skewness,
+        kurtosis,
+        ..
+    } = *diagnostics;
+    let test = |LjungBox { lags, statistic, p_value }| Some(api::diagnostics::LjungBox { lags, statistic, p_value });
+    api::Diagnostics {
+        return_count: diagnostics.return_count as u64,
+        parameter_count: diagnostics.parameter_count as u32,
+        aic,
+        bic,
+        persistence,
+        pricing_persistence,
+        half_life,
+        long_run_volatility,
+        ljung_box: test(diagnostics.ljung_box),
+        ljung_box_squares: test(diagnostics.ljung_box_squares),
+        skewness,
+        kurtosis,
+    }
+}

@@ -1,0 +1,40 @@
+//! Closes, and what is stored of them.
+
+use super::{each, model, optional_date};
+use crate::api;
+use crate::error::Result;
+use crate::limits;
+use crate::market::{Date, Observation};
+use crate::model::PastDay;
+use crate::store::Underlying;
+
+pub fn decode_observations(observations: &[api::Observation]) -> Result<Vec<Observation>> {
+    each("observations", observations, limits::CLOSES, |&api::Observation { ref date, close, dividend, split }| {
+        Ok(Observation { date: optional_date("date", date)?, close, dividend, split: split.unwrap_or(1.0) })
+    })
+}
+
+pub fn encode_underlying(underlying: &Underlying) -> api::Underlying {
+    let tracking = underlying.tracking.as_ref();
+    api::Underlying {
+        name: underlying.name.clone(),
+        version: underlying.version,
+        as_of: date_text(underlying.as_of),
+        last_close: underlying.last_close,
+        observation_count: underlying.observation_count as u64,
+        model: tracking.map(|tracking| model::encode(&tracking.model)),
+        state: tracking.map(|tracking| model::encode_state(&tracking.state)),
+        rate: underlying.rate,
+        dividend_yield: underlying.dividend_yield,
+        calendar: underlying.calendar.clone(),
+        initial_variance: tracking.map(|tracking| tracking.initial_variance),
+    }
+}
+
+pub fn encode_step((date, PastDay { variance, shock }): (Option<Date>, PastDay)) -> api::filter_response::Step {
+    api::filter_response::Step { date: date_text(date), variance, shock }
+}
+
+fn date_text(date: Option<Date>) -> String {
+    date.map(|date| date.to_string()).unwrap_or_default()
+}

@@ -1,0 +1,84 @@
+//! The market, with a stored underlying's defaults.
+
+use super::{each, enumeration, optional_date, required};
+use crate::api::{self, cash_dividend::ExDay, curve_point, forward};
+use crate::error::{Error, Result};
+use crate::limits::MARKET_POINTS;
+use crate::market::{
+    Calendars, CashDividend, Curve, DividendMethod, Forward, Intraday, Market, Maturity, Tenor, parse_date,
+};
+use crate::store::Underlying;
+
+pub fn decode(market: &api::Market, stored: Option<&Underlying>, calendars: &Calendars) -> Result<Market> {
+    let last_close = stored.map(|stored| stored.last_close);
+    let defaults = Market::new(required(market.spot.or(last_close), "spot")?, 0.0, 0.0);
+    let calendar = calendars
+        .find(stored.filter(|_| market.calendar.is_empty()).map_or(&market.calendar, |stored| &stored.calendar))?;
+    if !market.forwards.is_empty() && (market.dividend_yield.is_some() || !market.yield_curve.is_empty()) {
+        return Err(Error::invalid("forwards", "give either forwards or a yield, not both"));
+    }
+    let intraday = market.intraday.map(|intraday| -> Result<Intraday> {
+        // A forgotten spot would say in silence that nothing has moved today.
+        required(market.spot, "spot")?;
+        Ok(Intraday {
+            remaining: required(intraday.remaining, "intraday.remaining")?,
+            previous_close: required(intraday.previous_close.or(last_close), "intraday.previous_close")?,
+            filter_rate: stored.map(|stored| stored.rate),
+        })
+    });
+    let as_of = stored.and_then(|stored| stored.as_of);
+    let default_date =
+        if intraday.is_some() { as_of.and_then(|as_of| calendar.days_after(as_of).next()) } else { as_of };
+    Ok(Market {
+        rate: curve(("rate", market.rate), ("rate_curve", &market.rate_curve), stored.map(|stored| stored.rate))?,
+        dividend_yield: curve(
+            ("dividend_yield", market.dividend_yield),
+            ("yield_curve", &market.yield_curve),
+            stored.map(|stored| stored.dividend_yield),
+        )?,
+        forwards: each("forwards", &market.forwards, MARKET_POINTS, forward)?,
+        dividends: each("dividends", &market.dividends, MARKET_POINTS, dividend)?,
+        dividend_method: match enumeration(market.dividend_method, "dividend_method")? {
+            api::DividendMethod::Unspecified | api::DividendMethod::Drop => DividendMethod::Drop,
+            api::DividendMethod::PresentValue => DividendMethod::PresentValue,
+        },
+        valuation_date: optional_date("valuation_date", &market.valuation_date)?.or(default_date),
+        days_per_year: market.days_per_year.unwrap_or(defaults.days_per_year),
+        calendar,
+        intraday: intraday.transpose()?,
+        overnight_share: market.overnight_share.unwrap_or(defaults.overnight_share),
+        ..defaults
+    })
+}
+
+fn curve(
+    (flat_field, flat): (&str, Option<f64>),
+    (field, points): (&str, &[api::CurvePoint]),
+    stored: Option<f64>,
+) -> Result<Curve> {
+    let point = |point: &api::CurvePoint| match required(point.tenor.as_ref(), "tenor")? {
+        curve_point::Tenor::Years(years) => Ok((Tenor::Years(*years), point.rate)),
+        curve_point::Tenor::Date(date) => Ok((Tenor::Date(parse_date("date", date)?), point.rate)),
+    };
+    match (flat, points) {
+        (flat, []) => Ok(Curve::Flat(flat.or(stored).unwrap_or(0.0))),
+        (None, points) => each(field, points, MARKET_POINTS, point).map(Curve::Points),
+        (Some(_), _) => Err(Error::invalid(field, format!("give either this or {flat_field}, not both"))),
+    }
+}
+
+fn forward(forward: &api::Forward) -> Result<Forward> {
+    let maturity = match required(forward.maturity.as_ref(), "maturity")? {
+        forward::Maturity::Expiry(date) => Maturity::Date(parse_date("expiry", date)?),
+        forward::Maturity::TradingDays(days) => Maturity::TradingDays(*days),
+    };
+    Ok(Forward { maturity, price: forward.price })
+}
+
+fn dividend(dividend: &api::CashDividend) -> Result<CashDividend> {
+    let ex_day = match required(dividend.ex_day.as_ref(), "ex_day")? {
+        ExDay::ExDate(date) => Maturity::Date(parse_date("ex_date", date)?),
+        ExDay::TradingDays(days) => Maturity::TradingDays(*days),
+    };
+    Ok(CashDividend { amount: dividend.amount, ex_day })
+}

@@ -1,0 +1,98 @@
+//! Contracts, methods and values.
+
+use super::enumeration;
+use crate::api;
+use crate::error::{Error, Result, at_most};
+use crate::limits;
+use crate::market::{Contract, Exercise, Maturity, Settlement, Side, parse_date};
+use crate::pricing::{Engine, Greeks, Method, Valuation};
+
+pub fn decode_contract(contract: &api::Contract) -> Result<Contract> {
+    at_most("id", contract.id.len(), limits::NAME_BYTES)?;
+    let side = match enumeration(contract.r#type, "type")? {
+        api::OptionType::Unspecified => return Err(Error::invalid("type", "must be a call or a put")),
+        api::OptionType::Call => Side::Call,
+        api::OptionType::Put => Side::Put,
+    };
+    let exercise = match enumeration(contract.exercise, "exercise")? {
+        api::Exercise::Unspecified | api::Exercise::European => Exercise::European,
+        api::Exercise::American => Exercise::American,
+    };
+    let maturity = match &contract.maturity {
+        None => return Err(Error::invalid("maturity", "needs an expiry or trading_days")),
+        Some(api::contract::Maturity::Expiry(date)) => Maturity::Date(parse_date("expiry", date)?),
+        Some(api::contract::Maturity::TradingDays(days)) => Maturity::TradingDays(*days),
+    };
+    let settlement = match enumeration(contract.settlement, "settlement")? {
+        api::Settlement::Unspecified | api::Settlement::Close => Settlement::Close,
+        api::Settlement::Morning => Settlement::Morning,
+    };
+    Ok(Contract::new(side, exercise, contract.strike, maturity)?.settled_at(settlement))
+}
+
+pub fn decode_method(method: &api::Method) -> Result<Method> {
+    let defaults = Method::default();
+    Ok(Method {
+        engine: match enumeration(method.engine, "engine")? {
+            api::Engine::Unspecified => None,
+            api::Engine::Fourier => Some(Engine::Fourier),
+            api::Engine::MonteCarlo => Some(Engine::MonteCarlo),
+            api::Engine::Grid => Some(Engine::Grid),
+            api::Engine::Analytic => Some(Engine::Analytic),
+        },
+        paths: method.paths.unwrap_or(defaults.paths),
+        seed: method.seed.unwrap_or(defaults.seed),
+        tolerance: method.tolerance.unwrap_or(defaults.tolerance),
+    })
+}
+
+/// Warnings for the settings of engines that valued nothing.
+pub fn unused_settings(method: &api::Method, results: &[Result<Valuation>]) -> impl Iterator<Item = String> {
+    let settings = [
+        ("paths", method.paths.is_some(), Engine::MonteCarlo),
+        ("seed", method.seed.is_some(), Engine::MonteCarlo),
+        ("tolerance", method.tolerance.is_some(), Engine::Grid),
+    ];
+    let is_idle =
+        |engine| results.iter().all(|result| result.as_ref().is_ok_and(|valuation| valuation.engine != engine));
+    let unused = settings.into_iter().filter(move |&(_, is_set, engine)| is_set && is_idle(engine));
+    unused.map(|(field, _, engine)| {
+        format!("method.{field} had no effect: {} valued no contract", encode_engine(engine).as_str_name())
+    })
+}
+
+fn encode_engine(engine: Engine) -> api::Engine {
+    match engine {
+        Engine::Fourier => api::Engine::Fourier,
+        Engine::MonteCarlo => api::Engine::MonteCarlo,
+        Engine::Grid => api::Engine::Grid,
+        Engine::Analytic => api::Engine::Analytic,
+    }
+}
+
+pub fn encode(valuation: &Valuation) -> api::Valuation {
+    let Valuation {
+        price,
+        engine,
+        trading_days,
+        standard_error,
+        error_estimate,
+        implied_volatility,
+        early_exercise_premium,
+        ..
+    } = *valuation;
+    let engine = encode_engine(engine).into();
+    api::Valuation {
+        price,
+        standard_error,
+        implied_volatility,
+        engine,
+        trading_days,
+        error_estimate,
+        early_exercise_premium,
+    }
+}
+
+pub fn encode_greeks(Greeks { delta, gamma, vega, theta, rho }: Greeks) -> api::Sensitivities {
+    api::Sensitivities { delta, gamma, vega, theta, rho }
+}

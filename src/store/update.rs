@@ -1,0 +1,206 @@
+//! What a write makes of an underlying. Nothing here touches the disk.
+
+use std::collections::BTreeMap;
+
+use super::{Tracking, Underlying};
+use crate::error::{Error, ErrorKind, Result, at_most};
+use crate::limits;
+use crate::market::{Date, Observation, check_observations, check_rate, history_warnings, log_returns};
+use crate::model::{Filtered, Model, PastDay, first_variance};
+
+/// What is `None` stays as it is.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Update {
+    pub observations: Vec<Observation>,
+    pub model: Option<Model>,
+    pub rate: Option<f64>,
+    pub dividend_yield: Option<f64>,
+    pub calendar: Option<String>,
+    pub initial_variance: Option<f64>,
+    /// Sets the initial variance afresh even if the model is the stored one.
+    pub restarts_filter: bool,
+    pub allow_corrections: bool,
+    pub expected_version: Option<u64>,
+    pub include_path: bool,
+}
+
+pub(crate) struct Outcome {
+    /// Its version is the stored one if nothing changed.
+    pub underlying: Underlying,
+    /// The closes that are new or corrected.
+    pub closes: Vec<Observation>,
+    /// A step for each return, if asked for.
+    pub path: Vec<(Option<Date>, PastDay)>,
+    pub warnings: Vec<String>,
+}
+
+impl Update {
+    /// `stored_since` reads the current version's closes from a date on, or all of them.
+    pub fn apply(
+        &self,
+        name: &str,
+        current: Option<&Underlying>,
+        stored_since: impl Fn(Option<Date>) -> Result<Vec<Observation>>,
+    ) -> Result<Outcome> {
+        self.check(current)?;
+        let Some(current) = current else {
+            return self.refilter(self.base(name, None), &self.observations, self.observations.clone());
+        };
+        let mut next = self.base(name, Some(current));
+        let closes = match self.observations.first() {
+            Some(first) => self.changed_closes(current, &stored_since(first.date)?)?,
+            None => Vec::new(),
+        };
+        let only_appends = closes.first().is_none_or(|first| first.date > current.as_of);
+        let same_filter = current
+            .tracking
+            .as_ref()
+            .map_or(self.model.is_none(), |tracking| self.keeps_start(tracking) && next.rate == current.rate);
+        let mut outcome = if only_appends && same_filter && !self.include_path {
+            self.append(next, closes)?
+        } else {
+            let by_date: BTreeMap<_, _> = stored_since(None)?
+                .into_iter()
+                .chain(closes.iter().copied())
+                .map(|close| (close.date, close))
+                .collect();
+            next.observation_count = 0;
+            self.refilter(next, &Vec::from_iter(by_date.into_values()), closes)?
+        };
+        if outcome.underlying != *current || !outcome.closes.is_empty() {
+            outcome.underlying.version += 1;
+        }
+        Ok(outcome)
+    }
+
+    fn check(&self, current: Option<&Underlying>) -> Result<()> {
+        check_observations(&self.observations)?;
+        self.rate.map(|rate| check_rate("rate", rate)).transpose()?;
+        self.dividend_yield.map(|dividend_yield| check_rate("dividend_yield", dividend_yield)).transpose()?;
+        self.initial_variance.map(|variance| first_variance(&[], Some(variance))).transpose()?;
+        let version = current.map_or(0, |current| current.version);
+        match self.expected_version {
+            Some(expected) if expected != version => Err(Error::new(
+                ErrorKind::Conflict,
+                "expected_version",
+                format!("is {expected}, but the stored version is {version}"),
+            )),
+            _ => Ok(()),
+        }
+    }
+
+    /// The underlying with its new settings, and its history as it was.
+    fn base(&self, name: &str, current: Option<&Underlying>) -> Underlying {
+        let current = current.cloned().unwrap_or_else(|| Underlying {
+            name: name.to_owned(),
+            version: u64::from(!name.is_empty()),
+            as_of: None,
+            last_close: 0.0,
+            observation_count: 0,
+            rate: 0.0,
+            dividend_yield: 0.0,
+            calendar: String::new(),
+            tracking: None,
+        });
+        Underlying {
+            rate: self.rate.unwrap_or(current.rate),
+            dividend_yield: self.dividend_yield.unwrap_or(current.dividend_yield),
+            calendar: self.calendar.clone().unwrap_or(current.calendar),
+            ..current
+        }
+    }
+
+    /// Sending the stored model again must not move its start, or a retry would change the state.
+    fn keeps_start(&self, tracking: &Tracking) -> bool {
+        !self.restarts_filter
+            && self.model.as_ref().is_none_or(|model| *model == tracking.model)
+            && self.initial_variance.is_none_or(|variance| variance == tracking.initial_variance)
+    }
+
+    fn changed_closes(&self, current: &Underlying, stored: &[Observation]) -> Result<Vec<Observation>> {
+        let mut changed = Vec::new();
+        for (i, sent) in self.observations.iter().enumerate() {
+            let before = stored.binary_search_by_key(&sent.date, |stored| stored.date).ok().map(|found| &stored[found]);
+            if before == Some(sent) {
+                continue;
+            }
+            if let Some(date) = sent.date.filter(|_| sent.date <= current.as_of && !self.allow_corrections) {
+                let conflict = match before {
+                    Some(Observation { close, dividend, split, .. }) => {
+                        format!("is stored with close {close}, dividend {dividend} and split {split}")
+                    }
+                    None => "is not stored, and is before the last stored close".to_owned(),
+                };
+                let message = format!("{date} {conflict}; set allow_corrections to change the history");
+                return Err(Error::new(ErrorKind::Precondition, format!("observations[{i}]"), message));
+            }
+            changed.push(*sent);
+        }
+        Ok(changed)
+    }
+
+    /// Goes on from the stored state, at a cost that does not depend on the history.
+    fn append(&self, mut underlying: Underlying, closes: Vec<Observation>) -> Result<Outcome> {
+        let recent = [&[Observation::new(underlying.as_of, underlying.last_close)], &closes[..]].concat();
+        underlying.extend(&closes)?;
+        let returns = log_returns(&recent)?;
+        let mut warnings = history_warnings(&recent, &returns);
+        match &mut underlying.tracking {
+            Some(tracking) => {
+                let filtered =
+                    tracking.model.resume(&tracking.state, tracking.log_likelihood, &returns, underlying.rate)?;
+                warnings.extend(filtered.scale_warning());
+                (tracking.state, tracking.log_likelihood) = (filtered.state, filtered.log_likelihood);
+            }
+            None => warnings.extend(self.unused_without_model()),
+        }
+        Ok(Outcome { underlying, closes, path: Vec::new(), warnings })
+    }
+
+    fn refilter(
+        &self,
+        mut underlying: Underlying,
+        history: &[Observation],
+        closes: Vec<Observation>,
+    ) -> Result<Outcome> {
+        if history.is_empty() {
+            return Err(Error::invalid("observations", "at least one close is needed"));
+        }
+        underlying.extend(history)?;
+        let returns = log_returns(history)?;
+        let mut warnings = history_warnings(history, &returns);
+        let stored = underlying.tracking.take();
+        let Some(model) = self.model.as_ref().or(stored.as_ref().map(|tracking| &tracking.model)) else {
+            warnings.extend(self.unused_without_model());
+            return Ok(Outcome { underlying, closes, path: Vec::new(), warnings });
+        };
+
+        let kept =
+            stored.as_ref().filter(|tracking| self.keeps_start(tracking)).map(|tracking| tracking.initial_variance);
+        let initial_variance = first_variance(&returns, self.initial_variance.or(kept))?;
+        let filtered = model.filter(&returns, underlying.rate, Some(initial_variance))?;
+        warnings.extend(model.warnings().into_iter().chain(filtered.scale_warning()));
+        let Filtered { state, log_likelihood, days } = filtered;
+        underlying.tracking = Some(Tracking { model: model.clone(), initial_variance, state, log_likelihood });
+        let path = history[1..].iter().map(|close| close.date).zip(days).filter(|_| self.include_path).collect();
+        Ok(Outcome { underlying, closes, path, warnings })
+    }
+
+    fn unused_without_model(&self) -> impl Iterator<Item = String> {
+        let fields = [("initial_variance", self.initial_variance.is_some()), ("include_path", self.include_path)];
+        fields
+            .into_iter()
+            .filter(|&(_, is_set)| is_set)
+            .map(|(field, _)| format!("{field} has no effect, since there is no model yet"))
+    }
+}
+
+impl Underlying {
+    fn extend(&mut self, closes: &[Observation]) -> Result<()> {
+        if let Some(last) = closes.last() {
+            (self.as_of, self.last_close) = (last.date, last.close);
+        }
+        self.observation_count += closes.len();
+        at_most("observations", self.observation_count, limits::CLOSES)
+    }
+}

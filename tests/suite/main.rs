@@ -1,0 +1,15 @@
+//! The product, tested as its users meet it. One binary, so that it is linked once.
+#![allow(clippy::disallowed_methods, reason = "the platform's maths is an independent check")]
+
+mod bad_input;
+mod command_line;
+mod european;
+mod fits;
+mod projections;
+mod properties;
+mod real_data;
+mod reference;
+mod server;
+mod simulation;
+mod state;
+mod support;

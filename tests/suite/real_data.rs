@@ -1,0 +1,182 @@
+//! Fits and quotes on real closes.
+
+use garchd::calibration::{Specification, fit_returns};
+use garchd::model::{Family, Mean};
+use serde_json::{Value, json};
+
+use crate::support::process::Server;
+use crate::support::{assert_near, items, market_file, market_rows, number};
+
+fn closes(file: &str, first: &str, last: &str) -> Vec<Value> {
+    let rows = market_rows(file).into_iter().filter(|row| (first..=last).contains(&row[0].as_str()));
+    rows.map(|row| json!({"date": row[0], "close": row[1].parse::<f64>().unwrap()})).collect()
+}
+
+fn returns(file: &str, first: &str, last: &str) -> Vec<f64> {
+    closes(file, first, last)
+        .windows(2)
+        .map(|pair| (number(&pair[1]["close"]) / number(&pair[0]["close"])).ln())
+        .collect()
+}
+
+#[test]
+#[ignore = "needs real data"]
+fn closes_in_and_quotes_out_across_a_kill() {
+    let mut server = Server::start();
+    let file = market_file("closes_sp500.csv");
+    let chain = "--strike 2200,2400,2500,2600,2800 --expiry 2019-01-18,2019-03-15,2019-12-20 --rate 0.024 --dividend-yield 0.02";
+    let books = [("SPX-HN", "heston-nandi", "fourier"), ("SPX-NGARCH", "ngarch", "monte-carlo")];
+    let quote = |server: &Server, more: &str| {
+        books.map(|(name, _, engine)| {
+            ["price", "greeks"]
+                .map(|command| server.run_json(&format!("{command} {name} {chain} --engine {engine} {more}"), &[]))
+        })
+    };
+    for (name, family, _) in books {
+        let stored = server.run_json(&format!("filter {name} --from 1999-01-01 --to 2018-12-31"), &[file.as_os_str()]);
+        assert_eq!(stored["underlying"]["observation_count"], 5031);
+        assert_eq!(server.run_json(&format!("calibrate {name} --family {family} --publish"), &[])["version"], 2);
+    }
+    let before = quote(&server, "");
+
+    for (name, ..) in books {
+        server.run(&format!("filter {name} --from 2019-01-02 --to 2019-01-02"), &[file.as_os_str()]);
+    }
+    let after = quote(&server, "");
+    for ([old, _], [new, greeks]) in before.iter().zip(&after) {
+        assert_eq!((&old["version"], &new["version"], items(&new["results"]).len()), (&json!(2), &json!(3), 30));
+        for ((old, new), greeks) in
+            items(&old["results"]).iter().zip(items(&new["results"])).zip(items(&greeks["results"]))
+        {
+            assert_ne!(old["valuation"]["price"], new["valuation"]["price"]);
+            assert_eq!(new["valuation"], greeks["valuation"]);
+            assert!((0.08..0.5).contains(&number(&new["valuation"]["implied_volatility"])), "{new}");
+            assert!(number(&greeks["greeks"]["gamma"]) > 0.0, "{greeks}");
+        }
+    }
+
+    for instructions in ["auto", "avx2", "portable"] {
+        server.restart(&[("GARCHD_INSTRUCTIONS", instructions)]);
+        assert_eq!(quote(&server, ""), after, "{instructions}");
+        assert_eq!(quote(&server, "--version 2"), before, "{instructions}");
+    }
+}
+
+#[test]
+#[ignore = "needs real data"]
+fn every_reference_fit_is_filtered_and_reached() {
+    let server = Server::start();
+    let cases: Vec<Value> = serde_json::from_str(include_str!("../data/reference_fits.json")).unwrap();
+    assert_eq!(cases.len(), 28);
+    for case in cases {
+        let text = |field: &str| case[field].as_str().unwrap();
+        let observations = closes(text("file"), text("first"), text("last"));
+        let filtered =
+            server.filter(json!({"observations": observations, "model": case["model"], "rate": case["rate"]})).unwrap();
+        assert_near!(number(&filtered["log_likelihood"]), number(&case["log_likelihood"]), 1e-6, "{case}");
+        assert_near!(
+            number(&filtered["underlying"]["state"]["next_variance"]) / number(&case["next_variance"]),
+            1.0,
+            1e-9,
+            "{case}"
+        );
+
+        let family = format!("FAMILY_{}", case["model"].as_object().unwrap().keys().next().unwrap().to_uppercase());
+        let shock = if case["model"]["ged_shape"].is_null() { "SHOCK_NORMAL" } else { "SHOCK_GED" };
+        let fit = server
+            .calibrate(json!({"observations": observations, "family": family, "shock": shock, "rate": case["rate"]}))
+            .unwrap();
+        let gain = number(&fit["log_likelihood"]) - number(&case["log_likelihood"]);
+        println!("{family} {shock} {} {}: {gain:+.5}", text("file"), text("first"));
+        assert!(fit["converged"] == true && gain > -0.01, "{case}: {gain} {}", fit["estimates"]);
+    }
+}
+
+/// Fiorentini, Calzolari and Panattoni (1996), as quoted in R tsgarch, in percent units.
+#[test]
+#[ignore = "needs real data"]
+fn dem_gbp_benchmark() {
+    let returns: Vec<f64> =
+        market_rows("returns_dem2gbp.csv").iter().map(|row| row[0].parse::<f64>().unwrap() / 100.0).collect();
+    let mut specification = Specification::new(Family::Garch);
+    specification.mean = Mean::Constant(0.0);
+    let published = [
+        (0.0107613, 0.00649319, 1e4),
+        (0.153134, 0.0535317, 1.0),
+        (0.805974, 0.0724614, 1.0),
+        (-0.00619041, 0.00918935, 1e2),
+    ];
+    for (estimate, (value, error, unit)) in
+        fit_returns(&specification, &returns).unwrap().estimates.iter().zip(published)
+    {
+        let ratios = (estimate.value * unit / value, estimate.standard_error.unwrap() * unit / error);
+        println!("{}: {ratios:.4?}", estimate.name);
+        assert_near!(ratios.0, 1.0, 0.005, "{estimate:?}");
+        assert_near!(ratios.1, 1.0, 0.01, "{estimate:?}");
+    }
+}
+
+/// Stentoft (2005), table 2, panel B: estimates and errors, converted as `docs/models.md` describes.
+#[test]
+#[ignore = "needs real data"]
+fn stentofts_ibm_estimates() {
+    let returns = returns("closes_ibm_adjusted.csv", "1976", "1996");
+    type Figure = (&'static str, f64, f64);
+    let published: [(Family, &[Figure]); 4] = [
+        (
+            Family::Garch,
+            &[
+                ("omega", 2.46e-6, 1.43e-6),
+                ("alpha", 0.0522, 0.0258),
+                ("beta", 0.9391, 0.0266),
+                ("risk_premium", 0.0316, 0.0171),
+            ],
+        ),
+        (
+            Family::Ngarch,
+            &[
+                ("omega", 2.70e-6, 1.31e-6),
+                ("alpha", 0.0487, 0.0180),
+                ("beta", 0.9265, 0.0271),
+                ("gamma", 0.5433, 0.1230),
+            ],
+        ),
+        (Family::Gjr, &[("omega", 3.24e-6, 1.75e-6), ("beta", 0.9327, 0.0245), ("risk_premium", 0.0170, 0.0141)]),
+        (Family::Egarch, &[("alpha", 0.1104, 0.0306), ("beta", 0.9877, 0.0054), ("risk_premium", 0.0137, 0.0150)]),
+    ];
+    for (family, figures) in published {
+        let mut specification = Specification::new(family);
+        specification.rate = 0.054;
+        let estimates = fit_returns(&specification, &returns).unwrap().estimates;
+        for &(name, value, error) in figures {
+            let estimate = estimates.iter().find(|estimate| estimate.name == name).unwrap();
+            assert_near!(estimate.value, value, error / 3.0, "{family:?} {name}");
+            assert_near!(estimate.standard_error.unwrap() / error, 1.0, 0.2, "{family:?} {name}");
+        }
+    }
+}
+
+/// Christoffersen et al. (2008), table 1: component over plain, GED over normal, non-affine over affine.
+#[test]
+#[ignore = "needs real data"]
+fn likelihoods_come_in_the_published_order() {
+    let command = "calibrate --family ngarch,heston-nandi,affine-component,ngarch-component --shock normal,ged --from 1962-07-02 --to 2001-12-31";
+    let ranking = Server::start()
+        .run_json(command, &["--closes".as_ref(), market_file("closes_sp500.csv").as_os_str()])["ranking"]
+        .take();
+    let of = |family: &str, shock: &str| {
+        number(
+            &items(&ranking).iter().find(|entry| entry["name"] == format!("{family} {shock}")).unwrap()["fit"]["log_likelihood"],
+        )
+    };
+    let better = [
+        ("ngarch-component", "ngarch"),
+        ("affine-component", "heston-nandi"),
+        ("ngarch", "heston-nandi"),
+        ("ngarch-component", "affine-component"),
+    ];
+    for (better, worse) in better {
+        assert!(of(better, "normal") > of(worse, "normal") && of(better, "ged") > of(worse, "ged"), "{better} {worse}");
+        assert!(of(better, "ged") > of(better, "normal") && of(worse, "ged") > of(worse, "normal"), "{better} {worse}");
+    }
+}
