@@ -1,5 +1,7 @@
 //! Robust standard errors (Bollerslev and Wooldridge): the sandwich of the Hessian and the scores.
 
+use nalgebra::DVectorView;
+
 use super::optimizer::{Objective, Optimum};
 use super::space::Contact;
 use super::{Matrix, Vector};
@@ -8,9 +10,9 @@ use super::{Matrix, Vector};
 const SINGULAR: f64 = 1e-9;
 
 pub(super) struct Inference {
-    /// For each coordinate; `None` if it is on a bound or not identified.
+    /// For each parameter; `None` if it is held, on a bound or not identified.
     pub errors: Vec<Option<f64>>,
-    /// The coordinates that can move without changing the likelihood.
+    /// The parameters that can move without changing the likelihood.
     pub unidentified: Vec<usize>,
 }
 
@@ -32,15 +34,20 @@ pub(super) fn infer(objective: &impl Objective, optimum: &Optimum, contacts: &[C
     let directions = &open * whitening;
     let hessian = hessian(objective, optimum, &(&units * &directions), has_kinks);
     let (root, unbent) = split(&hessian, 1e-4);
-    let spread = &units * &directions * (&root * root.transpose());
+    let spread = &directions * (&root * root.transpose());
 
-    let lost = [&open * flat, directions * unbent];
-    let is_lost = |i: usize| {
-        lost.iter()
-            .any(|directions| directions.column_iter().any(|direction| direction[i].abs() > 0.03 * direction.norm()))
-    };
-    let error = |i: usize| (!is_lost(i) && open.row(i).norm() > 1e-4).then(|| spread.row(i).norm());
-    Inference { errors: (0..size).map(error).collect(), unidentified: (0..size).filter(|&i| is_lost(i)).collect() }
+    let (lost, slopes) = ([&open * flat, &directions * unbent], objective.space().value_slopes(&optimum.point) * units);
+    let mut inference = Inference { errors: vec![None; slopes.nrows()], unidentified: Vec::new() };
+    for &i in &objective.space().free {
+        let slope = slopes.row(i).transpose();
+        let moves = |direction: DVectorView<f64>| direction.dot(&slope).abs() > 0.03 * direction.norm() * slope.norm();
+        if lost.iter().any(|directions| directions.column_iter().any(moves)) {
+            inference.unidentified.push(i);
+        } else if open.tr_mul(&slope).norm() > 1e-6 * slope.norm() {
+            inference.errors[i] = Some(spread.tr_mul(&slope).norm());
+        }
+    }
+    inference
 }
 
 /// The eigenvectors above a threshold, each over the root of its eigenvalue, and the other eigenvectors.

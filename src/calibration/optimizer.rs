@@ -5,14 +5,15 @@
 use argmin::core::{Error, Executor, IterState, KV, Problem, Solver, State, TerminationReason};
 use nalgebra::{Cholesky, Dyn};
 
-use super::space::Space;
-use super::{Matrix, Vector, quadratic};
+use super::quadratic::{self, HalfSpace};
+use super::space::{Space, TOUCHING};
+use super::{Matrix, Vector};
 
 /// The search ends when its model promises less log-likelihood than this...
 const TOLERANCE: f64 = 1e-6;
 /// ...and a model built afresh at that point promises less than this.
 const CONFIRMATION: f64 = 1e-4;
-const MOST_ITERATIONS: u64 = 1500;
+const MOST_ITERATIONS: u64 = 600;
 const MOST_KINKS: usize = 12;
 
 /// Something to minimise, in units of log-likelihood.
@@ -49,19 +50,25 @@ impl Optimum {
     }
 }
 
-/// Descends from a point. `None` if the objective is undefined there, or the way leads to a known optimum.
-pub(super) fn descend<O: Objective>(objective: &O, start: Vector, known: &[Optimum]) -> Option<Optimum> {
+pub(super) enum Descent {
+    Ended(Optimum),
+    /// It was stopped on its way to the known optimum with this index.
+    Joined(usize),
+}
+
+/// Descends from a point, if the objective is defined there.
+pub(super) fn descend<O: Objective>(objective: &O, start: Vector, known: &[Optimum]) -> Option<Descent> {
     let here = objective.evaluate(&start, true)?;
     let solver = BoundedBfgs::new(start, here, known);
     let result = Executor::new(objective, solver).configure(|state| state.max_iters(MOST_ITERATIONS)).run().ok()?;
-    let converged = match result.state.get_termination_reason()? {
-        TerminationReason::TargetCostReached => return None,
-        reason => *reason == TerminationReason::SolverConverged,
-    };
+    let converged = result.state.get_termination_reason() == Some(&TerminationReason::SolverConverged);
+    if let Some(index) = result.solver.attractor() {
+        return Some(Descent::Joined(index));
+    }
     let BoundedBfgs { point, here, .. } = result.solver;
     let Evaluation { cost, gradient, curvature } =
         if here.curvature.is_some() { here } else { objective.evaluate(&point, true)? };
-    Some(Optimum { point, cost, gradient, curvature: curvature?, converged })
+    Some(Descent::Ended(Optimum { point, cost, gradient, curvature: curvature?, converged }))
 }
 
 struct BoundedBfgs<'a> {
@@ -104,31 +111,32 @@ impl<'a> BoundedBfgs<'a> {
         Self { point, slope: here.gradient.clone(), here, curvature, age: 0, kinks: 0, known }
     }
 
+    fn attractor(&self) -> Option<usize> {
+        self.known.iter().position(|optimum| optimum.attracts(&self.point, self.here.cost))
+    }
+
     fn step(&mut self, objective: &impl Objective) -> Option<TerminationReason> {
-        let solve = |metric: Cholesky<f64, Dyn>| {
-            Some((quadratic::minimise(&metric, &self.slope, &objective.space().walls(&self.point))?, metric))
-        };
+        let walls = objective.space().walls(&self.point);
+        let solve = |metric| Some((quadratic::minimise(&metric, &self.slope, &walls)?, metric));
         let Some((step, metric)) = self.curvature.clone().cholesky().and_then(solve) else {
             return self.refresh(objective);
         };
         let promise = -step.dot(&(&self.slope + &self.curvature * &step * 0.5));
-        if self.age == 0 && promise < CONFIRMATION {
-            return Some(TerminationReason::SolverConverged);
-        }
-        if promise < TOLERANCE {
-            return self.refresh(objective);
-        }
-        match self.search(objective, &step, &metric) {
-            Search::Lower(point, there) => {
+        let is_done = promise < if self.age == 0 { CONFIRMATION } else { TOLERANCE };
+        // An optimum on a bound must end on it, not a hair away.
+        let closes_gap = |wall: &HalfSpace| wall.least < -TOUCHING && wall.normal.dot(&step) < 0.999 * wall.least;
+        let searched = (!is_done || walls.iter().any(closes_gap)).then(|| self.search(objective, &step, &metric));
+        match searched {
+            Some(Search::Lower(point, there)) => {
                 self.move_to(point, there);
-                let is_known = self.known.iter().any(|optimum| optimum.attracts(&self.point, self.here.cost));
-                is_known.then_some(TerminationReason::TargetCostReached)
+                self.attractor().map(|_| TerminationReason::TargetCostReached)
             }
-            Search::Blocked(Some(beyond)) if self.age == 0 && self.kinks < MOST_KINKS => {
+            _ if self.age == 0 && is_done => Some(TerminationReason::SolverConverged),
+            Some(Search::Blocked(Some(beyond))) if self.age == 0 && self.kinks < MOST_KINKS => {
                 self.blend(&beyond.gradient, &step, &metric);
                 None
             }
-            Search::Blocked(_) => self.refresh(objective),
+            _ => self.refresh(objective),
         }
     }
 

@@ -3,7 +3,7 @@
 use super::inference::infer;
 use super::likelihood::Likelihood;
 use super::optimizer::Optimum;
-use super::search::{Search, cheapest_first};
+use super::search::{best_optimum, cheapest_first};
 use super::space::Space;
 use super::{Diagnostics, Estimate, Fit, Specification};
 use crate::error::{Error, Result, at_most};
@@ -16,27 +16,37 @@ const FEWEST_RETURNS: usize = 30;
 /// Below this many returns, estimates of a variance recursion are known to be biased and unstable.
 const SHORT_SAMPLE: usize = 500;
 /// From this many returns on, a simple family's likelihood rarely has a second peak.
-const LONG_SAMPLE: usize = 2500;
+const LONG_SAMPLE: usize = 4000;
 
 /// Fits a model to daily log returns, in decimals.
 pub fn fit_returns(specification: &Specification, returns: &[f64]) -> Result<Fit> {
     check(specification, returns)?;
-    let space = Space::new(specification, sample_variance(returns)?)?;
+    let mut space = Space::new(specification, sample_variance(returns)?)?;
+    let fit = fit_within(&space, specification, returns)?;
+    // Below zero, EGARCH's alpha makes the filter unstable, and the likelihood too rough to have an optimum.
+    if !fit.converged && space.family == Family::Egarch && space.free.contains(&1) {
+        space.parameters[1].lower = 0.0;
+        return Ok(fit_within(&space, specification, returns).ok().filter(|stable| stable.converged).unwrap_or(fit));
+    }
+    Ok(fit)
+}
+
+fn fit_within(space: &Space, specification: &Specification, returns: &[f64]) -> Result<Fit> {
     let fewest = FEWEST_RETURNS.max(3 * space.free.len());
     if returns.len() < fewest {
         let message = format!("too few closes: this fit needs at least {}, got {}", fewest + 1, returns.len() + 1);
         return Err(Error::invalid("observations", message));
     }
     let initial_variance = first_variance(returns, specification.initial_variance)?;
-    let likelihood = Likelihood::new(&space, returns, specification.rate, initial_variance);
-    let optimum = maximise(specification, &space, &likelihood, returns)?;
+    let likelihood = Likelihood::new(space, returns, specification.rate, initial_variance);
+    let optimum = maximise(specification, space, &likelihood, returns)?;
 
     let unsuited =
         |error: Error| Error::numerical("observations", format!("no model of this family suits them: {error}"));
     let model = space.model(&optimum.point).map_err(unsuited)?;
     let filtered = model.filter(returns, specification.rate, Some(initial_variance)).map_err(unsuited)?;
     let mut warnings = model.warnings();
-    let errors = standard_errors(&space, &likelihood, &optimum, &mut warnings);
+    let errors = standard_errors(space, &likelihood, &optimum, &mut warnings);
     if returns.len() < SHORT_SAMPLE && specification.family != Family::Constant {
         warnings.push(format!(
             "{} returns are a short sample; estimates from under {SHORT_SAMPLE} are unreliable",
@@ -85,27 +95,22 @@ fn maximise(specification: &Specification, space: &Space, likelihood: &Likelihoo
     let mean = likelihood.plain_mean();
     let starts = space.starts(mean);
     let costs = likelihood.costs(&starts);
-    let mut starts = cheapest_first(starts, &costs).into_iter();
-    let mut search = Search::new(likelihood);
-    search.descend_from(specification.start.as_ref().and_then(|start| {
+    let given = specification.start.as_ref().and_then(|start| {
         // What the start does not share with the fit begins as usual.
         let same_mean = start.mean().with_value(0.0) == space.mean.with_value(0.0);
         let rest = [if same_mean { start.mean().value() } else { mean }, start.shock().shape().unwrap_or(1.5)];
         space.point_near(&[start.values(), &rest].concat())
-    }));
-
-    let has_many_peaks =
-        space.variance_parameters() > 4 || returns.len() < LONG_SAMPLE || has_outlier(returns, space.variance);
-    if !has_many_peaks {
-        search.descend_from(starts.next());
-    }
-    if has_many_peaks || !search.is_unanimous() {
-        search.descend_from(starts);
-    }
+    });
+    let quorum =
+        match (space.variance_parameters() > 4, returns.len() < LONG_SAMPLE || has_outlier(returns, space.variance)) {
+            (false, false) => 1,
+        (false, true) | (true, false) => 8,
+        (true, true) => 20,
+        };
     let culprit = if specification.fixed.is_empty() { "observations" } else { "fixed" };
     let no_start =
         || Error::invalid(culprit, "no model of this family with these values keeps the variance positive and finite");
-    search.best().cloned().ok_or_else(no_start)
+    best_optimum(likelihood, given, cheapest_first(starts, &costs), quorum).ok_or_else(no_start)
 }
 
 /// One huge return can be explained in several ways, each with its own peak.
@@ -120,23 +125,18 @@ fn standard_errors(
     optimum: &Optimum,
     warnings: &mut Vec<String>,
 ) -> Vec<Option<f64>> {
-    let mut errors = vec![None; space.parameters.len()];
     let contacts = space.contacts(&optimum.point);
     warnings.extend(contacts.iter().map(|contact| format!("the fit is on {}", contact.statement)));
     if !optimum.converged {
         warnings
             .push("the fit did not converge: these are the best values found, and have no standard errors".to_owned());
-        return errors;
+        return vec![None; space.parameters.len()];
     }
     let has_kinks = space.family == Family::Egarch || space.shock != Shock::Normal;
     let inference = infer(likelihood, optimum, &contacts, has_kinks);
-    for (coordinate, error) in inference.errors.iter().enumerate() {
-        errors[space.free[coordinate]] = error.map(|error| error * space.scale(coordinate));
-    }
     if !inference.unidentified.is_empty() {
-        let names: Vec<&str> =
-            inference.unidentified.iter().map(|&coordinate| &*space.parameters[space.free[coordinate]].name).collect();
+        let names: Vec<&str> = inference.unidentified.iter().map(|&i| &*space.parameters[i].name).collect();
         warnings.push(format!("the information matrix is singular: the returns do not identify {}", names.join(", ")));
     }
-    errors
+    inference.errors
 }

@@ -1,39 +1,38 @@
 //! The choice among local optima.
 
 use super::Vector;
-use super::optimizer::{Objective, Optimum, descend};
+use super::optimizer::{Descent, Objective, Optimum, descend};
 
-/// A converged optimum is preferred to an unconverged one that is better by no more than this.
+/// Optima that differ by no more than this are as good as each other.
 const SAME_LIKELIHOOD: f64 = 1e-3;
 
-/// The optima found so far.
-pub(super) struct Search<'a, O> {
-    objective: &'a O,
-    optima: Vec<Optimum>,
-}
-
-impl<'a, O: Objective> Search<'a, O> {
-    pub fn new(objective: &'a O) -> Self {
-        Self { objective, optima: Vec::new() }
-    }
-
-    pub fn descend_from(&mut self, starts: impl IntoIterator<Item = Vector>) {
-        for start in starts {
-            self.optima.extend(descend(self.objective, start, &self.optima));
+/// Descends from one start after another, until `quorum` of them have converged to the best optimum so far.
+///
+/// `given` is tried first and has no vote: a caller's start may add an optimum, but never hides one.
+pub(super) fn best_optimum(
+    objective: &impl Objective,
+    given: Option<Vector>,
+    starts: Vec<Vector>,
+    quorum: usize,
+) -> Option<Optimum> {
+    let rank = |optimum: &Optimum| optimum.cost + if optimum.converged { 0.0 } else { SAME_LIKELIHOOD };
+    let best = |optima: &[Optimum]| optima.iter().min_by(|a, b| rank(a).total_cmp(&rank(b))).cloned();
+    let (mut optima, mut votes): (Vec<Optimum>, Vec<f64>) = Default::default();
+    for (start, has_vote) in
+        given.into_iter().map(|start| (start, false)).chain(starts.into_iter().map(|start| (start, true)))
+    {
+        let reached = match descend(objective, start, &optima) {
+            None => continue,
+            Some(Descent::Joined(index)) => &optima[index],
+            Some(Descent::Ended(optimum)) => optima.push_mut(optimum),
+        };
+        votes.extend((has_vote && reached.converged).then_some(reached.cost));
+        let lowest = best(&optima)?.cost;
+        if votes.iter().filter(|&&cost| cost < lowest + SAME_LIKELIHOOD).count() >= quorum {
+            break;
         }
     }
-
-    /// Whether every descent so far has converged to the same place.
-    pub fn is_unanimous(&self) -> bool {
-        let agrees =
-            |optimum: &Optimum| optimum.converged && (optimum.cost - self.optima[0].cost).abs() < SAME_LIKELIHOOD;
-        !self.optima.is_empty() && self.optima.iter().all(agrees)
-    }
-
-    pub fn best(&self) -> Option<&Optimum> {
-        let rank = |optimum: &Optimum| optimum.cost + if optimum.converged { 0.0 } else { SAME_LIKELIHOOD };
-        self.optima.iter().min_by(|a, b| rank(a).total_cmp(&rank(b)))
-    }
+    best(&optima)
 }
 
 /// The points at which the cost is defined, the cheapest first.

@@ -5,10 +5,10 @@ use nalgebra::{Cholesky, Dyn};
 use super::quadratic::{self, HalfSpace};
 use super::{Matrix, Specification, Vector};
 use crate::error::{Error, Result, quoted};
-use crate::model::{Family, Mean, Model, Parameter, Rules, Shock};
+use crate::model::{Constraint, Family, Mean, Model, Parameter, Rules, Shock};
 
 /// A coordinate or a margin this near its limit is on it.
-const TOUCHING: f64 = 1e-9;
+pub(super) const TOUCHING: f64 = 1e-9;
 /// The breach of a constraint that is left to rounding.
 const ROUNDING: f64 = 1e-13;
 
@@ -25,6 +25,8 @@ pub(super) struct Space {
     pub targets_variance: bool,
     rules: Box<dyn Rules>,
     held: Vec<Option<f64>>,
+    /// The parameters whose values depend on several coordinates, so that their bounds are curved.
+    derived: Vec<usize>,
 }
 
 /// A limit that a point is on.
@@ -59,7 +61,10 @@ impl Space {
         }
         let free = (usize::from(variance_targeting)..parameters.len()).filter(|&i| held[i].is_none()).collect();
         let rules = family.rules();
-        Ok(Self { family, mean, shock, parameters, free, variance, targets_variance: variance_targeting, rules, held })
+        let sums = rules.leverage_memory(&vec![0.0; rules.parameters().len()]).into_iter().map(|(i, _)| i);
+        let derived = variance_targeting.then_some(0).into_iter().chain(sums.filter(|&i| held[i].is_none())).collect();
+        let targets_variance = variance_targeting;
+        Ok(Self { family, mean, shock, parameters, free, variance, targets_variance, rules, held, derived })
     }
 
     /// The number of the variance family's own parameters, which come first.
@@ -67,13 +72,14 @@ impl Space {
         self.parameters.len() - 1 - usize::from(self.shock != Shock::Normal)
     }
 
-    pub fn scale(&self, coordinate: usize) -> f64 {
+    fn scale(&self, coordinate: usize) -> f64 {
         self.parameters[self.free[coordinate]].scale(self.variance)
     }
 
     fn bounds(&self, coordinate: usize) -> (f64, f64) {
         let parameter = &self.parameters[self.free[coordinate]];
-        (parameter.lower / self.scale(coordinate), parameter.upper / self.scale(coordinate))
+        let room = if self.derived.contains(&self.free[coordinate]) { 1e6 } else { 0.0 };
+        (parameter.lower / self.scale(coordinate) - room, parameter.upper / self.scale(coordinate) + room)
     }
 
     /// Every parameter's value at a point.
@@ -82,10 +88,17 @@ impl Space {
         for (coordinate, &i) in self.free.iter().enumerate() {
             values[i] = point[coordinate] * self.scale(coordinate);
         }
+        self.add_leverage_memory(&mut values, -1.0);
         if self.targets_variance {
             values[0] = self.level_for(&values);
         }
         values
+    }
+
+    fn add_leverage_memory(&self, values: &mut [f64], sign: f64) {
+        for (i, memory) in self.rules.leverage_memory(&values[..self.variance_parameters()]) {
+            values[i] += if self.held[i].is_none() { sign * memory } else { 0.0 };
+        }
     }
 
     fn level_for(&self, values: &[f64]) -> f64 {
@@ -100,22 +113,27 @@ impl Space {
     pub fn value_slopes(&self, point: &Vector) -> Matrix {
         let own = |i: usize, coordinate: usize| if self.free[coordinate] == i { self.scale(coordinate) } else { 0.0 };
         let mut slopes = Matrix::from_fn(self.parameters.len(), self.free.len(), own);
-        if self.targets_variance {
-            slopes.set_row(0, &differentiate(point, 1, |point| vec![self.values(point)[0]]).row(0));
+        let derived = |point: &Vector| Vector::from_vec(self.values(point)).select_rows(&self.derived);
+        for (&i, row) in self.derived.iter().zip(differentiate(point, self.derived.len(), derived).row_iter()) {
+            slopes.set_row(i, &row);
         }
         slopes
     }
 
     pub fn model(&self, point: &Vector) -> Result<Model> {
-        let within_bounds = |(value, parameter): (f64, &Parameter)| value.clamp(parameter.lower, parameter.upper);
-        let values: Vec<f64> = self.values(point).into_iter().zip(&self.parameters).map(within_bounds).collect();
+        let mut values = self.values(point);
+        for (i, (value, parameter)) in values.iter_mut().zip(&self.parameters).enumerate() {
+            let reach = if self.derived.contains(&i) { TOUCHING * parameter.scale(self.variance) } else { 0.0 };
+            *value = confine(*value, (parameter.lower, parameter.upper), reach);
+        }
         let count = self.variance_parameters();
         Model::new(self.family, &values[..count], self.mean.with_value(values[count]), self.shock_of(&values))
     }
 
     /// The allowed point nearest to these values of every parameter.
     pub fn point_near(&self, values: &[f64]) -> Option<Vector> {
-        let size = self.free.len();
+        let (size, mut values) = (self.free.len(), values.to_vec());
+        self.add_leverage_memory(&mut values, 1.0);
         let point = Vector::from_fn(size, |coordinate, _| values[self.free[coordinate]] / self.scale(coordinate));
         self.restore(point, &Matrix::identity(size, size).cholesky()?)
     }
@@ -140,21 +158,19 @@ impl Space {
         starts
     }
 
-    /// The conditions besides bounds, each with a margin that must not be negative.
-    fn constraints(&self, point: &Vector) -> Vec<(&'static str, f64)> {
-        let values = self.values(point);
+    fn constraints(&self, values: &[f64]) -> impl Iterator<Item = Constraint> {
         let own = &values[..self.variance_parameters()];
-        let mut constraints = self.rules.constraints(own);
-        constraints.extend(self.rules.conventions(own));
-        let level = &self.parameters[0];
-        let targeting = self
-            .targets_variance
-            .then(|| ("the targeted level is not negative", (values[0] - level.lower) / level.scale(self.variance)));
-        constraints.iter().map(|constraint| (constraint.statement, constraint.margin)).chain(targeting).collect()
+        self.rules.constraints(own).into_iter().chain(self.rules.conventions(own))
     }
 
-    fn margins(&self, point: &Vector) -> Vec<f64> {
-        self.constraints(point).into_iter().map(|(_, margin)| margin).collect()
+    /// What must not be negative: the family's constraints, then the bounds of the derived parameters.
+    fn margins(&self, point: &Vector) -> Vector {
+        let values = self.values(point);
+        let bounds = self.derived.iter().flat_map(|&i| {
+            let parameter = &self.parameters[i];
+            [values[i] - parameter.lower, parameter.upper - values[i]].map(|room| room / parameter.scale(self.variance))
+        });
+        Vector::from_vec(self.constraints(&values).map(|constraint| constraint.margin).chain(bounds).collect())
     }
 
     /// What a step from this point must stay within, to first order: the constraints, then the bounds.
@@ -177,11 +193,7 @@ impl Space {
     pub fn restore(&self, mut point: Vector, metric: &Cholesky<f64, Dyn>) -> Option<Vector> {
         for _ in 0..20 {
             for (coordinate, value) in point.iter_mut().enumerate() {
-                let (lower, upper) = self.bounds(coordinate);
-                *value = [lower, upper]
-                    .into_iter()
-                    .find(|bound| (*value - bound).abs() < 1e-12)
-                    .unwrap_or(value.clamp(lower, upper));
+                *value = confine(*value, self.bounds(coordinate), 1e-12);
             }
             if self.margins(&point).iter().all(|&margin| margin >= -ROUNDING) {
                 return Some(point);
@@ -193,9 +205,10 @@ impl Space {
 
     /// The bounds and constraints that a point is on.
     pub fn contacts(&self, point: &Vector) -> Vec<Contact> {
+        let values = self.values(point);
         let constraints =
-            self.constraints(point).into_iter().map(|(statement, _)| format!("the limit that {statement}"));
-        let bounds = self.free.iter().map(|&i| &self.parameters[i]).flat_map(|parameter| {
+            self.constraints(&values).map(|constraint| format!("the limit that {}", constraint.statement));
+        let bounds = self.derived.iter().chain(&self.free).map(|&i| &self.parameters[i]).flat_map(|parameter| {
             [parameter.lower, parameter.upper].map(|bound| format!("the bound {} = {bound:?}", parameter.name))
         });
         let walls = self.walls(point).into_iter().zip(constraints.chain(bounds));
@@ -204,15 +217,20 @@ impl Space {
     }
 }
 
+/// The value within its bounds, and on one that is within reach.
+fn confine(value: f64, (lower, upper): (f64, f64), reach: f64) -> f64 {
+    [lower, upper].into_iter().find(|bound| (value - bound).abs() < reach).unwrap_or(value.clamp(lower, upper))
+}
+
 /// Central differences, for the cheap and nearly linear functions that tie parameters together.
-fn differentiate(point: &Vector, outputs: usize, function: impl Fn(&Vector) -> Vec<f64>) -> Matrix {
+fn differentiate(point: &Vector, outputs: usize, function: impl Fn(&Vector) -> Vector) -> Matrix {
     const STEP: f64 = 1e-6;
     let mut slopes = Matrix::zeros(outputs, point.len());
     for coordinate in (0..point.len()).filter(|_| outputs > 0) {
         let [below, above] = [-STEP, STEP].map(|step| {
             let mut moved = point.clone();
             moved[coordinate] += step;
-            Vector::from_vec(function(&moved))
+            function(&moved)
         });
         slopes.set_column(coordinate, &((above - below) / (2.0 * STEP)));
     }

@@ -72,7 +72,8 @@ pub(super) fn value(context: &Context, jobs: &[Job]) -> Vec<Result<Valuation>> {
 
 /// The law for an option that needs no model: it has run out, or has only part of a night's normal move left.
 pub(super) fn last_moments(context: &Context, job: &Job) -> Option<Exceedance> {
-    let has_run_out = job.timeline.trading_days() == 0 && context.market.today.is_none_or(|today| today.remaining == 0.0);
+    let has_run_out =
+        job.timeline.trading_days() == 0 && context.market.today.is_none_or(|today| today.remaining == 0.0);
     let share = job.timeline.until_todays_open().or(has_run_out.then_some(0.0))?;
     Some(black_scholes(european::log_strike(job), share * context.state.next_variance, share))
 }

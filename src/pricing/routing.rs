@@ -45,7 +45,8 @@ pub(super) fn value_european(context: &Context, jobs: &[Result<Job>]) -> Result<
         Err(error) => Some(Err(error.clone())),
         Ok(job) => match named.and_then(|engine| contract_obstacle(engine, job)) {
             Some(obstacle) => Some(Err(Error::invalid("", format!("method.engine: {obstacle}")))),
-            None => analytic::last_moments(context, job).map(|law| european::value(context, job, Engine::Analytic, |_| Ok(law))),
+            None => analytic::last_moments(context, job)
+                .map(|law| european::value(context, job, Engine::Analytic, |_| Ok(law))),
         },
     };
     let mut results: Vec<Option<Result<Valuation>>> = jobs.iter().map(at_once).collect();

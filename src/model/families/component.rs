@@ -126,7 +126,7 @@ impl Rules for ComponentRules {
         let mut starts = Vec::new();
         for (alpha, phi) in [(0.04, 0.03), (0.01, 0.008)] {
             for (gamma1, gamma2) in [(1.8, 0.4), (0.3, 0.1), (0.0, 1.2), (4.0, -0.2)] {
-                for (beta, rho) in [(0.88, 0.995), (0.6, 0.98), (0.95, 0.999), (0.2, 0.95)] {
+                for (beta, rho) in [(0.88, 0.995), (0.6, 0.98), (0.95, 0.999), (0.05, 0.96)] {
                     starts.push(vec![
                         0.0,
                         alpha * size,

@@ -108,6 +108,10 @@ impl Rules for HestonNandiRules {
         [Parameter::variance("omega")].into_iter().chain((0..self.lags).flat_map(lag)).collect()
     }
 
+    fn leverage_memory(&self, values: &[f64]) -> Vec<(usize, f64)> {
+        (2..).step_by(3).zip(lags(values).map(|lag| lag.alpha * lag.gamma * lag.gamma)).collect()
+    }
+
     fn is_random(&self, values: &[f64]) -> bool {
         lags(values).any(|lag| lag.alpha != 0.0)
     }

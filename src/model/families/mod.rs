@@ -192,6 +192,12 @@ pub(crate) trait Rules {
         Vec::new()
     }
 
+    /// Each `beta` that leverage adds to, by index, with what it adds. Returns fix the sum far better than
+    /// the parts, so a fit searches over the sum: that straightens a narrow, curved valley.
+    fn leverage_memory(&self, _values: &[f64]) -> Vec<(usize, f64)> {
+        Vec::new()
+    }
+
     fn is_random(&self, values: &[f64]) -> bool;
 
     fn autoregression(&self, values: &[f64], shocks: &ShockMoments) -> Autoregression;

@@ -52,6 +52,11 @@ impl Rules for NgarchRules {
         ]
     }
 
+    fn leverage_memory(&self, values: &[f64]) -> Vec<(usize, f64)> {
+        let [_, alpha, _, gamma] = named(values);
+        vec![(2, alpha * gamma * gamma)]
+    }
+
     fn is_random(&self, values: &[f64]) -> bool {
         let [_, alpha] = named(values);
         alpha != 0.0

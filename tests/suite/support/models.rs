@@ -76,5 +76,5 @@ pub fn paths(
 pub fn simulated_returns(model: &Model, days: u32, seed: u64) -> Vec<f64> {
     let prices =
         paths(model, &model.stationary_state().unwrap(), 0.0, Measure::Physical, days, 1, seed).remove(0).prices;
-    [100.0].iter().chain(&prices).zip(&prices).map(|(before, after)| (after / before).ln()).collect()
+    [100.0].iter().chain(&prices).zip(&prices).map(|(before, after)| libm::log(after / before)).collect()
 }
