@@ -16,6 +16,8 @@ pub(crate) const TRUNCATION: u32 = 10_000;
 pub(crate) const PATHS: u64 = 20_000_000;
 /// Paths times days, and paths times contracts, in one request: about a minute of one core.
 pub(crate) const SIMULATION_WORK: u64 = 30_000_000_000;
+/// The days of all the grid's separate sweeps in one request: a few minutes of one core.
+pub(crate) const SWEPT_DAYS: u64 = 500_000;
 /// Bytes in the name of an underlying or the id of a contract.
 pub(crate) const NAME_BYTES: usize = 256;
 /// Bytes in one gRPC message.

@@ -104,8 +104,8 @@ fn maximise(specification: &Specification, space: &Space, likelihood: &Likelihoo
     let quorum =
         match (space.variance_parameters() > 4, returns.len() < LONG_SAMPLE || has_outlier(returns, space.variance)) {
             (false, false) => 1,
-        (false, true) | (true, false) => 8,
-        (true, true) => 20,
+            (false, true) | (true, false) => 8,
+            (true, true) => 20,
         };
     let culprit = if specification.fixed.is_empty() { "observations" } else { "fixed" };
     let no_start =

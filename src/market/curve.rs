@@ -45,6 +45,18 @@ impl Accrual {
         }
     }
 
+    /// The lowest and the highest forward rate up to a time.
+    pub fn extremes(&self, until: f64) -> (f64, f64) {
+        let mut extremes = (self.short_rate(), self.short_rate());
+        if let Self::Knots(knots) = self {
+            for [(t0, y0), (t1, y1)] in knots.array_windows().take_while(|[from, _]| from.0 < until) {
+                let rate = (y1 - y0) / (t1 - t0);
+                extremes = (extremes.0.min(rate), extremes.1.max(rate));
+            }
+        }
+        extremes
+    }
+
     pub fn fingerprint(&self, words: &mut Vec<u64>) {
         match self {
             Self::Flat(rate) => words.extend([0, rate.to_bits()]),

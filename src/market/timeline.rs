@@ -5,7 +5,7 @@
 
 use super::calendar::actual_days;
 use super::curve::Accrual;
-use super::{Date, DividendMethod, Maturity, ResolvedMarket, Settlement};
+use super::{Date, DividendMethod, Maturity, ResolvedMarket, Settlement, Side};
 use crate::error::{Error, Result};
 use crate::limits;
 use crate::numerics::exp;
@@ -25,7 +25,23 @@ pub(crate) struct Stop {
     pub growth: f64,
     /// The cash that the price drops by on arriving.
     pub dividend: f64,
+    /// The dividends up to and including this one, each over the growth to its day.
+    pub paid: f64,
     years: f64,
+}
+
+impl Stop {
+    /// This stop as seen from an earlier one.
+    pub fn since(&self, earlier: &Self) -> Self {
+        let (discount, growth) = (self.discount / earlier.discount, self.growth / earlier.growth);
+        Self {
+            discount,
+            growth,
+            paid: (self.paid - earlier.paid) * earlier.growth,
+            years: self.years - earlier.years,
+            ..*self
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -123,7 +139,7 @@ impl<'a> Timeline<'a> {
         if days_left == 0 {
             return None;
         }
-        let remaining = self.market.today.map_or(0.0, |today| today.remaining);
+        let remaining = self.share_of_day(0);
         let mut closes = self.close_times();
         let (close, next_close) = (closes.next()?, closes.next()?);
         Some(Self { skipped: (1, next_close - remaining * (next_close - close)), ..*self }.with_totals())
@@ -157,9 +173,40 @@ impl<'a> Timeline<'a> {
         if self.settlement == Settlement::Morning { self.market.inputs.overnight_share } else { 0.0 }
     }
 
+    /// The share of a day's variance that comes on the way to a stop.
+    pub fn share_of_day(&self, stop: usize) -> f64 {
+        match stop {
+            0 => self.market.today.map_or(0.0, |today| today.remaining),
+            _ if stop <= self.whole_days() as usize => 1.0,
+            _ => self.last_night(),
+        }
+    }
+
+    /// The days of variance to come, the parts of days included.
+    pub fn days_of_variance(&self) -> f64 {
+        self.until_todays_open().unwrap_or(self.share_of_day(0) + f64::from(self.whole_days()) + self.last_night())
+    }
+
+    /// Whether exercise before expiry can ever beat holding on.
+    pub fn rewards_early_exercise(&self, side: Side) -> bool {
+        let (earned, forgone) = self.carry_of_exercise(side);
+        earned.1 > 0.0 || forgone.0 < 0.0 || (side == Side::Call && self.has_drops())
+    }
+
+    /// Whether an option that is exercised at some price is so at every deeper one. Negative rates can undo that.
+    pub fn exercise_deepens(&self, side: Side) -> bool {
+        self.carry_of_exercise(side).0.0 >= 0.0
+    }
+
+    /// The ranges of the rate on what exercise receives, and on what it gives up.
+    fn carry_of_exercise(&self, side: Side) -> ((f64, f64), (f64, f64)) {
+        let (rates, yields) = (self.market.rates.extremes(self.years), self.market.yields.extremes(self.years));
+        if side == Side::Put { (rates, yields) } else { (yields, rates) }
+    }
+
     /// For an option that settles at the valuation day's open, the share of the day's variance until then.
     pub fn until_todays_open(&self) -> Option<f64> {
-        let remaining = self.market.today.map_or(0.0, |today| today.remaining);
+        let remaining = self.share_of_day(0);
         (self.settlement == Settlement::Morning && self.trading_days == 0)
             .then(|| remaining - (1.0 - self.last_night()))
     }
@@ -204,8 +251,11 @@ impl<'a> Timeline<'a> {
     /// Every stop, from the valuation day's close to settlement.
     pub fn stops(&self) -> Vec<Stop> {
         let mut stops = self.stops_with_dividends();
-        if !self.has_drops() {
-            stops.iter_mut().for_each(|stop| stop.dividend = 0.0);
+        let mut paid = 0.0;
+        for stop in &mut stops {
+            stop.dividend = if self.has_drops() { stop.dividend } else { 0.0 };
+            paid += stop.dividend / stop.growth;
+            stop.paid = paid;
         }
         stops
     }
@@ -292,7 +342,7 @@ impl<'a> Timeline<'a> {
     }
 
     fn counted_years(&self, days: u32) -> f64 {
-        (self.market.today.map_or(0.0, |today| today.remaining) + f64::from(days)) / self.market.inputs.days_per_year
+        (self.share_of_day(0) + f64::from(days)) / self.market.inputs.days_per_year
     }
 
     fn stop_at(&self, time: f64) -> Stop {
@@ -302,6 +352,6 @@ impl<'a> Timeline<'a> {
     fn between(&self, from: f64, to: f64) -> Stop {
         let interest = self.market.rates.between(from, to) + self.rate_shift * (to - from);
         let growth = exp(interest - self.market.yields.between(from, to));
-        Stop { discount: exp(-interest), growth, dividend: 0.0, years: to - from }
+        Stop { discount: exp(-interest), growth, dividend: 0.0, paid: 0.0, years: to - from }
     }
 }

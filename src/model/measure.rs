@@ -4,7 +4,7 @@
 //! the shock its law, and `eta` makes the discounted price a martingale.
 
 use super::autoregression::ShockMoments;
-use super::{Day, MeanEquation, Model, Recursion, Shock, VarianceState, with_recursion};
+use super::{Day, MeanEquation, Model, Origin, Recursion, Shock, VarianceState, with_recursion};
 use crate::numerics::{LANES, Lanes, Real, Simd, Spline, find_root, ln, normal_cdf, normal_pdf, vectorized};
 
 /// The probabilities under which the future is seen.
@@ -58,6 +58,7 @@ pub(crate) struct Dynamics {
     mean: MeanEquation<f64>,
     shift: Shift,
     normal_to_shock: Option<Spline>,
+    mean_absolute_shock: f64,
 }
 
 impl Dynamics {
@@ -70,7 +71,8 @@ impl Dynamics {
             (Measure::Pricing, None) => Shift::Normal,
             (Measure::Pricing, Some(transform)) => Shift::Solved(solve_shift(&mean, transform)),
         };
-        Self { model: model.clone(), mean, shift, normal_to_shock }
+        let mean_absolute_shock = model.shock().density().mean_absolute;
+        Self { model: model.clone(), mean, shift, normal_to_shock, mean_absolute_shock }
     }
 
     /// Advances a recursion on normal draws, and gives the day's log return in excess of the rate.
@@ -103,6 +105,16 @@ impl Dynamics {
     /// The log return, in excess of the rate, of a day with this volatility and shock.
     pub fn log_return(&self, volatility: f64, shock: f64) -> f64 {
         self.mean.excess(volatility * volatility, volatility) + volatility * shock
+    }
+
+    /// The variance after such a day, in a family of one factor.
+    pub fn next_variance(&self, variance: f64, shock: f64) -> f64 {
+        let (state, mean_absolute_shock) = (&VarianceState::new(variance), self.mean_absolute_shock);
+        with_recursion!(self.model.family(), self.model.values(), &Origin { state, mean_absolute_shock, resumable: true }, recursion => {
+            let mut recursion = recursion;
+            recursion.advance(&Day::from_shock(variance, variance.sqrt(), shock));
+            recursion.variance()
+        })
     }
 
     /// The law of what is left of a day of this variance.

@@ -4,7 +4,7 @@ use std::ops::{Add, Mul, Sub};
 
 use num_complex::Complex;
 
-use super::{LANES, Lanes, Real, Simd};
+use super::{LANES, Lanes, Pair, Real, Simd};
 
 /// Eight complex numbers at rest.
 pub(crate) type Complexes = Complex<[f64; LANES]>;
@@ -29,6 +29,27 @@ impl<S: Simd> ComplexLanes<S> {
     #[inline(always)]
     pub fn to_arrays(self) -> Complexes {
         Complex::new(self.re.to_array(), self.im.to_array())
+    }
+
+    #[inline(always)]
+    pub fn load_pair(simd: S, [re, im]: &Pair) -> Self {
+        Self { re: Lanes::load(simd, re), im: Lanes::load(simd, im) }
+    }
+
+    /// One lane of a pair, in every lane.
+    #[inline(always)]
+    pub fn splat_lane(simd: S, [re, im]: &Pair, lane: usize) -> Self {
+        Self { re: Lanes::splat(simd, re[lane]), im: Lanes::splat(simd, im[lane]) }
+    }
+
+    #[inline(always)]
+    pub fn to_pair(self) -> Pair {
+        [self.re.to_array(), self.im.to_array()]
+    }
+
+    #[inline(always)]
+    pub fn times_i(self) -> Self {
+        Self { re: -self.im, im: self.re }
     }
 
     #[inline(always)]

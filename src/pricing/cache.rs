@@ -1,8 +1,10 @@
 //! One memory budget for everything that the engines keep between requests.
 
 use std::any::Any;
+use std::cell::RefCell;
 use std::sync::Arc;
 
+use foldhash::quality::RandomState;
 use moka::policy::EvictionPolicy;
 
 /// Something worth keeping. Whether it was kept must never show in an answer.
@@ -18,10 +20,12 @@ pub(super) enum Shelf {
     Frequencies,
     GridPlan,
     GridKernel,
-    GridSurfaces,
+    GridSurface,
 }
 
-pub(super) struct Cache(moka::sync::Cache<Box<[u64]>, Arc<dyn Cached>>);
+type Entry = (Box<[u64]>, Arc<dyn Cached>);
+
+pub(super) struct Cache(moka::sync::Cache<Box<[u64]>, Arc<dyn Cached>, RandomState>);
 
 impl Cache {
     pub fn new(bytes: u64) -> Self {
@@ -31,7 +35,7 @@ impl Cache {
             // The default policy turns away large newcomers, which are the costliest to compute again.
             .eviction_policy(EvictionPolicy::lru())
             .weigher(|key, value| u32::try_from(OVERHEAD + size_of_val(&**key) + value.bytes()).unwrap_or(u32::MAX));
-        Self(cache.build())
+        Self(cache.build_with_hasher(RandomState::default()))
     }
 
     pub fn get<T: Cached>(&self, key: &[u64]) -> Option<Arc<T>> {
@@ -46,6 +50,38 @@ impl Cache {
     /// worker that waits on rayon takes up other jobs, and one of those could wait for this key.
     pub fn get_or_build<T: Cached>(&self, key: &[u64], build: impl FnOnce() -> T) -> Arc<T> {
         self.get(key).unwrap_or_else(|| downcast(self.0.get_with(key.into(), || Arc::new(build()))))
+    }
+}
+
+/// The cache as one thread of one request sees it. It holds on to what it built last, so that a batch
+/// does its work once even if the cache has no room.
+pub(super) struct Memo<'a> {
+    cache: &'a Cache,
+    recent: RefCell<Vec<Entry>>,
+}
+
+impl<'a> Memo<'a> {
+    const KEPT: usize = 24;
+
+    pub fn new(cache: &'a Cache) -> Self {
+        Self { cache, recent: RefCell::default() }
+    }
+
+    pub fn get<T: Cached>(&self, key: &[u64]) -> Option<Arc<T>> {
+        let mut recent = self.recent.borrow_mut();
+        let Some(found) = recent.iter().position(|entry| *entry.0 == *key) else { return self.cache.get(key) };
+        recent[..=found].rotate_right(1);
+        Some(downcast(recent[0].1.clone()))
+    }
+
+    pub fn get_or_build<T: Cached>(&self, key: &[u64], build: impl FnOnce() -> T) -> Arc<T> {
+        self.get(key).unwrap_or_else(|| {
+            let value = self.cache.get_or_build(key, build);
+            let mut recent = self.recent.borrow_mut();
+            recent.insert(0, (key.into(), value.clone()));
+            recent.truncate(Self::KEPT);
+            value
+        })
     }
 }
 

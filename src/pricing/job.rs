@@ -63,6 +63,7 @@ impl<'a> Context<'a> {
 pub(super) struct Job<'a> {
     pub side: Side,
     pub strike: f64,
+    pub is_american: bool,
     pub timeline: Timeline<'a>,
 }
 

@@ -1,15 +1,20 @@
 //! Prices, Greeks, forecasts and scenarios.
 
+mod american;
 mod analytic;
 mod cache;
 mod european;
 mod fourier;
+mod grid;
 mod job;
+mod lattice;
 mod monte_carlo;
 mod prepared;
 mod projection;
 mod routing;
 mod valuation;
+
+use rayon::prelude::*;
 
 use self::cache::Cache;
 use self::job::{Context, Job};
@@ -45,31 +50,30 @@ impl Pricer {
         let context = Context::new(&self.cache, request, &market);
         routing::check_engine(&context)?;
 
-        let jobs: Vec<Result<Job>> = request.contracts.iter().map(|contract| resolve(&context, contract)).collect();
-        let mut results = routing::value_european(&context, &jobs)?;
-        for ((result, job), _) in results.iter_mut().zip(&jobs).zip(request.contracts) {
-            if let (Ok(valuation), Ok(job)) = (&mut *result, job) {
-                valuation.trading_days = job.timeline.trading_days();
-                if request.implied_volatility {
-                    valuation.implied_volatility =
-                        european::implied_volatility(job, valuation.price, noise(job, valuation));
-                }
-                if let Err(error) = check_finite(valuation) {
-                    *result = Err(error);
-                }
+        let (mut jobs, mut refused) = (Vec::with_capacity(request.contracts.len()), Vec::new());
+        for (i, contract) in request.contracts.iter().enumerate() {
+            resolve(&context, contract).map_or_else(|error| refused.push((i, error)), |job| jobs.push(job));
+        }
+        let mut results = routing::value(&context, &jobs)?;
+        let finish = |(result, job): (&mut Result<Valuation>, &Job)| {
+            if let Ok(valuation) = result {
+                *result = finish(&context, job, *valuation, request.implied_volatility);
             }
+        };
+        // An American implied volatility costs far more than a cached price.
+        if request.implied_volatility && jobs.len() > 1 && jobs.iter().any(american::may_exercise_later) {
+            results.par_iter_mut().zip(&jobs).for_each(finish);
+        } else {
+            results.iter_mut().zip(&jobs).for_each(finish);
         }
         let mut warnings =
             [&context.prepared.warnings[..], &request.model.state_warnings(request.state), &market.warnings].concat();
         warnings.extend(context.into_warnings());
-        Ok(Valuations { results, warnings })
+        Ok(Valuations { results: interleave(results, refused), warnings })
     }
 }
 
 fn resolve<'a>(context: &Context<'a>, contract: &Contract) -> Result<Job<'a>> {
-    if contract.exercise == Exercise::American {
-        return Err(Error::unimplemented("exercise", "EXERCISE_AMERICAN"));
-    }
     let timeline = Timeline::new(context.market, contract.maturity, contract.settlement)?;
     check_forward(&timeline)?;
     if timeline.ends_on_closed_day() {
@@ -78,7 +82,37 @@ fn resolve<'a>(context: &Context<'a>, contract: &Contract) -> Result<Job<'a>> {
                 .to_owned(),
         );
     }
-    Ok(Job { side: contract.side, strike: contract.strike, timeline })
+    let job = Job {
+        side: contract.side,
+        strike: contract.strike,
+        is_american: contract.exercise == Exercise::American,
+        timeline,
+    };
+    routing::check_contract(context, &job).map(|()| job)
+}
+
+fn finish(context: &Context, job: &Job, mut valuation: Valuation, with_implied_volatility: bool) -> Result<Valuation> {
+    check_finite(&valuation)?;
+    valuation.trading_days = job.timeline.trading_days();
+    valuation.implied_volatility = match (with_implied_volatility, job.is_american) {
+        (false, _) => None,
+        (true, false) => european::implied_volatility(job, valuation.price, noise(job, &valuation)),
+        (true, true) => american::implied_volatility(context, job, &valuation, noise(job, &valuation)),
+    };
+    Ok(valuation)
+}
+
+/// Puts the refused contracts back in their places.
+fn interleave(results: Vec<Result<Valuation>>, refused: Vec<(usize, Error)>) -> Vec<Result<Valuation>> {
+    if refused.is_empty() {
+        return results;
+    }
+    let (mut all, mut results) = (Vec::new(), results.into_iter());
+    for (position, error) in refused {
+        all.extend(results.by_ref().take(position - all.len()));
+        all.push(Err(error));
+    }
+    all.into_iter().chain(results).collect()
 }
 
 fn check_forward(timeline: &Timeline) -> Result<()> {

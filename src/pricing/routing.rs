@@ -1,8 +1,10 @@
 //! Which engine values which contract.
 
+use std::borrow::Cow;
+
 use super::job::{Context, Job};
 use super::monte_carlo::paths::check_work;
-use super::{Engine, Valuation, analytic, european, fourier, monte_carlo};
+use super::{Engine, Valuation, american, analytic, european, fourier, grid, monte_carlo};
 use crate::error::{Error, ErrorKind, Result};
 use crate::model::Shock;
 
@@ -19,15 +21,15 @@ fn model_obstacle(context: &Context, engine: Engine) -> Option<&'static str> {
         Engine::Fourier if prepared.factors.is_none() => {
             Some("the Fourier engine needs an affine family with normal shocks and a risk-premium mean")
         }
-        Engine::Grid => Some("the grid needs a family whose state is the next day's variance alone"),
+        Engine::Grid if !prepared.model().family().has_one_factor() => {
+            Some("the grid needs a family whose state is the next day's variance alone")
+        }
         _ => None,
     }
 }
 
-/// Why an engine cannot serve a European contract, if it cannot.
-fn contract_obstacle(engine: Engine, job: &Job) -> Option<&'static str> {
-    (matches!(engine, Engine::Analytic | Engine::Fourier) && job.timeline.has_drops())
-        .then_some("this engine takes cash dividends only with DIVIDEND_METHOD_PRESENT_VALUE")
+fn is_closed_form(engine: Engine) -> bool {
+    matches!(engine, Engine::Analytic | Engine::Fourier)
 }
 
 /// Refuses an engine that was named and can serve no contract.
@@ -38,32 +40,83 @@ pub(super) fn check_engine(context: &Context) -> Result<()> {
     }
 }
 
-/// Values every job as a European option. What one engine cannot do passes to the next, unless it was named.
-pub(super) fn value_european(context: &Context, jobs: &[Result<Job>]) -> Result<Vec<Result<Valuation>>> {
-    let named = context.method.engine;
-    let at_once = |job: &Result<Job>| match job {
-        Err(error) => Some(Err(error.clone())),
-        Ok(job) => match named.and_then(|engine| contract_obstacle(engine, job)) {
-            Some(obstacle) => Some(Err(Error::invalid("", format!("method.engine: {obstacle}")))),
-            None => analytic::last_moments(context, job)
-                .map(|law| european::value(context, job, Engine::Analytic, |_| Ok(law))),
-        },
-    };
-    let mut results: Vec<Option<Result<Valuation>>> = jobs.iter().map(at_once).collect();
+/// Refuses a contract that the named engine cannot serve.
+pub(super) fn check_contract(context: &Context, job: &Job) -> Result<()> {
+    match context.method.engine.is_some_and(is_closed_form) {
+        true if job.is_american => Err(Error::invalid("exercise", "method.engine values European contracts only")),
+        true if job.timeline.has_drops() => Err(Error::invalid(
+            "maturity",
+            "method.engine takes the cash dividends up to it only with DIVIDEND_METHOD_PRESENT_VALUE",
+        )),
+        _ => Ok(()),
+    }
+}
 
-    for engine in ENGINES {
-        if named.is_some_and(|named| named != engine) || model_obstacle(context, engine).is_some() {
+/// Values every job, first as a European option, and then with early exercise where that can pay.
+pub(super) fn value(context: &Context, jobs: &[Job]) -> Result<Vec<Result<Valuation>>> {
+    let at_once = |job| {
+        analytic::last_moments(context, job).map(|law| european::value(context, job, Engine::Analytic, |_| Ok(law)))
+    };
+    let serves = |engine, i: usize| !(is_closed_form(engine) && jobs[i].timeline.has_drops());
+    let europeans = cascade(context, jobs, jobs.iter().map(at_once).collect(), serves, |engine, batch, _| {
+        match (engine, &context.prepared.factors) {
+            (Engine::Analytic, _) => Ok(analytic::value(context, batch)),
+            (Engine::Fourier, Some(factors)) => Ok(fourier::value(context, factors, batch)),
+            (Engine::Grid, _) => grid::value(context, batch, false),
+            _ => check_simulation(context, batch, false).map(|()| monte_carlo::european::value(context, batch)),
+        }
+    })?;
+    if !jobs.iter().any(|job| job.is_american) {
+        return Ok(europeans);
+    }
+
+    let is_settled =
+        |(job, european): (&Job, &Result<Valuation>)| european.is_err() || !american::may_exercise_later(job);
+    let settled = jobs.iter().zip(&europeans).map(|pair| is_settled(pair).then(|| pair.1.clone())).collect();
+    let european = |i: usize| *europeans[i].as_ref().expect("a failed contract is settled");
+    let serves = |engine, i: usize| {
+        engine == Engine::MonteCarlo || (engine == Engine::Grid && european(i).engine != Engine::MonteCarlo)
+    };
+    let mut results = cascade(context, jobs, settled, serves, |engine, batch, positions| match engine {
+        Engine::Grid => grid::value(context, batch, true),
+        _ => {
+            check_simulation(context, batch, true)?;
+            Ok(monte_carlo::american::value(
+                context,
+                batch,
+                &positions.iter().map(|&i| european(i)).collect::<Vec<_>>(),
+            ))
+        }
+    })?;
+    for (i, result) in results.iter_mut().enumerate().filter(|&(i, _)| jobs[i].is_american) {
+        if let Ok(held) = result {
+            *held = american::decide(context, &jobs[i], *held, european(i).price);
+        }
+    }
+    Ok(results)
+}
+
+/// Offers the jobs that have no result yet to each engine in turn. What one cannot do passes to the next,
+/// unless it was named.
+fn cascade<'a>(
+    context: &Context,
+    jobs: &[Job<'a>],
+    mut results: Vec<Option<Result<Valuation>>>,
+    serves: impl Fn(Engine, usize) -> bool,
+    run: impl Fn(Engine, &[Job<'a>], &[usize]) -> Result<Vec<Result<Valuation>>>,
+) -> Result<Vec<Result<Valuation>>> {
+    let named = context.method.engine;
+    for engine in ENGINES
+        .into_iter()
+        .filter(|&engine| named.is_none_or(|named| named == engine) && model_obstacle(context, engine).is_none())
+    {
+        let positions: Vec<usize> = (0..jobs.len()).filter(|&i| results[i].is_none() && serves(engine, i)).collect();
+        if positions.is_empty() {
             continue;
         }
-        let open = jobs.iter().enumerate().filter(|&(i, _)| results[i].is_none());
-        let servable = open
-            .filter_map(|(i, job)| Some((i, *job.as_ref().ok()?)))
-            .filter(|(_, job)| contract_obstacle(engine, job).is_none());
-        let (positions, batch): (Vec<usize>, Vec<Job>) = servable.unzip();
-        if batch.is_empty() {
-            continue;
-        }
-        for (i, result) in positions.into_iter().zip(run(context, engine, &batch)?) {
+        let batch: Cow<[Job]> =
+            if positions.len() == jobs.len() { jobs.into() } else { positions.iter().map(|&i| jobs[i]).collect() };
+        for (&i, result) in positions.iter().zip(run(engine, &batch, &positions)?) {
             match result {
                 Err(error)
                     if named.is_none() && engine != Engine::MonteCarlo && error.kind() == ErrorKind::Numerical =>
@@ -74,20 +127,16 @@ pub(super) fn value_european(context: &Context, jobs: &[Result<Job>]) -> Result<
             }
         }
     }
-    Ok(results.into_iter().map(|result| result.expect("simulation serves every contract")).collect())
+    Ok(results.into_iter().map(|result| result.expect("the last engine serves every contract")).collect())
 }
 
-fn run(context: &Context, engine: Engine, jobs: &[Job]) -> Result<Vec<Result<Valuation>>> {
-    Ok(match (engine, &context.prepared.factors) {
-        (Engine::Analytic, _) => analytic::value(context, jobs),
-        (Engine::Fourier, Some(factors)) => fourier::value(context, factors, jobs),
-        _ => {
-            let longest = jobs.iter().map(|job| job.timeline.trading_days()).max().unwrap_or(0);
-            let paths = context.method.paths;
-            check_work(paths, longest.into(), "days")
-                .and_then(|()| check_work(paths, jobs.len() as u64, "contracts"))
-                .map_err(|error| error.within("method"))?;
-            monte_carlo::european::value(context, jobs)
-        }
-    })
+fn check_simulation(context: &Context, jobs: &[Job], is_american: bool) -> Result<()> {
+    let days = jobs.iter().map(|job| u64::from(job.timeline.trading_days()));
+    // Each American contract looks at every day of every path.
+    let (days, what) =
+        if is_american { (days.sum(), "days of American contracts") } else { (days.max().unwrap_or(0), "days") };
+    let paths = context.method.paths;
+    check_work(paths, days, what)
+        .and_then(|()| check_work(paths, jobs.len() as u64, "contracts"))
+        .map_err(|error| error.within("method"))
 }

@@ -1,11 +1,13 @@
 //! Fits and quotes on real closes.
 
 use garchd::calibration::{Specification, fit_returns};
-use garchd::model::{Family, Mean};
+use garchd::market::Side::Put;
+use garchd::model::{Family, Mean, Shock};
 use serde_json::{Value, json};
 
+use crate::grid::on_grid;
 use crate::support::process::Server;
-use crate::support::{assert_near, items, market_file, market_rows, number};
+use crate::support::{Setup, american, assert_near, european, items, market_file, market_rows, number};
 
 fn closes(file: &str, first: &str, last: &str) -> Vec<Value> {
     let rows = market_rows(file).into_iter().filter(|row| (first..=last).contains(&row[0].as_str()));
@@ -178,5 +180,68 @@ fn likelihoods_come_in_the_published_order() {
     for (better, worse) in better {
         assert!(of(better, "normal") > of(worse, "normal") && of(better, "ged") > of(worse, "ged"), "{better} {worse}");
         assert!(of(better, "ged") > of(better, "normal") && of(worse, "ged") > of(worse, "normal"), "{better} {worse}");
+    }
+}
+
+#[test]
+#[ignore = "needs real data"]
+fn a_real_american_chain_is_valued_from_a_fit() {
+    let server = Server::start();
+    server.run("filter TSLA --calendar XNYS", &[market_file("closes_tsla.csv").as_os_str()]);
+    server.run("calibrate TSLA --family ngarch --publish", &[]);
+    let file = "quotes_tsla_american_2016.csv";
+    // The puts imply a cost of borrow near 4%.
+    let response = server.run_json(
+        "price TSLA --american --dividend-yield 0.04",
+        &["--contracts".as_ref(), market_file(file).as_os_str()],
+    );
+    let (results, quotes) = (items(&response["results"]), market_rows(file));
+    assert_eq!((results.len(), quotes.len()), (857, 857));
+    let mut misses = Vec::new();
+    for (result, quote) in results.iter().zip(&quotes) {
+        let (valuation, [strike, bid, ask, spot]) =
+            (&result["valuation"], [3, 4, 5, 6].map(|column| quote[column].parse::<f64>().unwrap()));
+        assert!(
+            valuation["engine"] == "ENGINE_GRID" && number(&valuation["error_estimate"]) <= 2e-5 * spot,
+            "{quote:?} {result}"
+        );
+        let intrinsic = if quote[2].to_lowercase().starts_with('c') { spot - strike } else { strike - spot };
+        assert!(
+            number(&valuation["price"]) >= intrinsic.max(0.0) && number(&valuation["early_exercise_premium"]) >= 0.0,
+            "{quote:?} {result}"
+        );
+        misses.push((number(&valuation["price"]) - 0.5 * (bid + ask)).abs() / spot);
+    }
+    // Fitted to returns alone, the model should still be near the market.
+    misses.sort_by(f64::total_cmp);
+    println!("median distance from the midpoint: {:.4} of the spot; {}", misses[428], response["warnings"]);
+    assert!(misses[428] < 0.01);
+}
+
+#[test]
+#[ignore = "needs real data"]
+fn the_grid_keeps_its_tolerance_on_fitted_models() {
+    let samples = [
+        ("closes_sp500.csv", "1999", "2019"),
+        ("closes_ftse100.csv", "1984", "1994"),
+        ("closes_tsla.csv", "2010", "2017"),
+    ];
+    let families = [Family::Garch, Family::Ngarch, Family::Gjr, Family::Egarch, Family::HestonNandi { lags: 1 }];
+    let horizons = [(1, 0.08), (504, 0.3), (10, 1.0), (120, 0.08), (30, 0.5), (252, 1.0), (3, 0.2)];
+    let fits = samples.iter().flat_map(|sample| families.map(|family| (sample, family)));
+    for (i, ((&(file, first, last), family), (days, volatility))) in fits.zip(horizons.into_iter().cycle()).enumerate()
+    {
+        let mut specification = Specification::new(family);
+        specification.shock = if i % 2 == 0 { Shock::Normal } else { Shock::Ged(1.5) };
+        let setup = Setup::new(fit_returns(&specification, &returns(file, first, last)).unwrap().model, volatility);
+        let contracts: Vec<_> = [85.0, 100.0, 110.0]
+            .into_iter()
+            .flat_map(|strike| [european(Put, strike, days), american(Put, strike, days)])
+            .collect();
+        for (usual, finer) in
+            on_grid(&setup, 2e-5).value(&contracts).iter().zip(on_grid(&setup, 3e-6).value(&contracts))
+        {
+            assert_near!(usual.price, finer.price, 2e-3 - 3e-4, "{days} days, {setup:?}");
+        }
     }
 }

@@ -59,3 +59,53 @@ fn simulation_matches_every_european_grid_and_simulation_row() {
     });
     assert_eq!(rows, 94);
 }
+
+#[test]
+fn the_grid_matches_every_grid_row() {
+    let mut worst: f64 = 0.0;
+    let rows = for_each_row(
+        json!({"engine": "ENGINE_GRID"}),
+        |case| case["method"] == "grid",
+        |valuation, price, error, spot, context| {
+            assert!(number(&valuation["error_estimate"]) <= 2e-5 * spot, "{context}");
+            assert_near!(
+                number(&valuation["price"]),
+                price,
+                (number(&valuation["error_estimate"]) + 2.0 * error + 1e-5).min(2e-5 * spot),
+                "{context}"
+            );
+            worst = worst.max((number(&valuation["price"]) - price).abs() / spot);
+        },
+    );
+    println!("largest difference: {worst:.1e} of the spot");
+    assert_eq!(rows, 110);
+}
+
+#[test]
+fn the_grid_matches_the_simulated_ged_rows() {
+    let select = |case: &Value| {
+        case["method"] == "simulation"
+            && ["ngarch", "heston_nandi"].iter().any(|family| case["source"]["model"][family].is_object())
+    };
+    let rows = for_each_row(json!({}), select, |valuation, price, error, _, context| {
+        assert_eq!(valuation["engine"], "ENGINE_GRID");
+        assert_near!(number(&valuation["price"]), price, 3.5 * error, "{context}");
+    });
+    assert_eq!(rows, 12);
+}
+
+#[test]
+fn least_squares_matches_every_american_row() {
+    let method = json!({"engine": "ENGINE_MONTE_CARLO", "paths": 400_000});
+    let rows = for_each_row(
+        method,
+        |case| case["exercise"] == "EXERCISE_AMERICAN",
+        |valuation, price, _, spot, context| {
+            // A rule that is not the best one gives a little less.
+            let (shortfall, noise) =
+                (price - number(&valuation["price"]), 4.0 * number(&valuation["standard_error"]) + 1e-5);
+            assert!((-noise..=noise + 3e-5 * spot).contains(&shortfall), "{shortfall}: {context}");
+        },
+    );
+    assert_eq!(rows, 55);
+}

@@ -1,8 +1,12 @@
 //! Simulation, for every model.
 
+pub(super) mod american;
 pub(super) mod european;
 pub(super) mod paths;
+mod premium;
+mod rule;
 mod sample;
 mod scenario;
+mod track;
 
 pub(super) use sample::pair_error;

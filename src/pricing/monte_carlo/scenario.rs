@@ -44,18 +44,17 @@ impl<'a> Worlds<'a> {
         SMALL_BUMP * self.context.state.next_variance / self.context.variance_by_volatility()
     }
 
+    /// A cautious figure for the deviation of the log price at expiry: one too low only adds noise.
+    pub fn deviation(&self, timeline: &Timeline) -> f64 {
+        let variance = self.context.state.next_variance.min(typical_variance(self.context.prepared.model()));
+        let after_dividends = timeline.forward() / (timeline.growth() * self.context.spot());
+        (variance * timeline.days_of_variance()).sqrt().clamp(1e-6, 0.5) * after_dividends
+    }
+
     /// The relative bump of the spot for gamma. It shrinks with the paths, so that its bias stays well
     /// inside the standard error.
     pub fn gamma_bump(&self, timeline: &Timeline, width: f64) -> f64 {
-        let context = self.context;
-        let days = f64::from(timeline.whole_days())
-            + timeline.last_night()
-            + context.market.today.map_or(0.0, |today| today.remaining);
-        // The lower of the two levels, since a bump that is too narrow is only noisy.
-        let variance = context.state.next_variance.min(typical_variance(context.prepared.model()));
-        let deviation = (variance * days).sqrt().clamp(1e-6, 0.5);
-        let after_dividends = timeline.forward() / (timeline.growth() * context.spot());
-        width * deviation * after_dividends * libm::pow((self.groups() * GROUP) as f64, -0.2)
+        width * self.deviation(timeline) * libm::pow((self.groups() * GROUP) as f64, -0.2)
     }
 
     /// The world whose paths serve a higher rate.

@@ -2,6 +2,7 @@
 
 pub mod models;
 pub mod process;
+pub mod tree;
 
 use std::path::PathBuf;
 
@@ -22,6 +23,10 @@ pub(crate) use assert_near;
 
 pub fn european(side: Side, strike: f64, days: u32) -> Contract {
     Contract::new(side, Exercise::European, strike, Maturity::TradingDays(days)).unwrap()
+}
+
+pub fn american(side: Side, strike: f64, days: u32) -> Contract {
+    Contract::new(side, Exercise::American, strike, Maturity::TradingDays(days)).unwrap()
 }
 
 /// All but the contracts of a valuation.

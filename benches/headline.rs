@@ -1,0 +1,148 @@
+//! The figures of `docs/performance.md`, each on one core. `benches/peers.py` runs the peers beside them.
+#![allow(missing_docs, reason = "criterion's macros define an undocumented function")]
+
+use std::hint::black_box;
+use std::time::Duration;
+
+use criterion::{Criterion, Throughput, criterion_group, criterion_main};
+use garchd::calibration::{Specification, fit_returns};
+use garchd::market::{Contract, Exercise, Market, Maturity, Side};
+use garchd::model::{Family, Mean, Model, Shock, VarianceState};
+use garchd::pricing::{Engine, Method, Pricer, Request};
+
+#[allow(dead_code, reason = "shared with the tests")]
+#[path = "../tests/suite/support/models.rs"]
+mod models;
+
+fn option(side: Side, exercise: Exercise, strike: f64, days: u32) -> Contract {
+    Contract::new(side, exercise, strike, Maturity::TradingDays(days)).unwrap()
+}
+
+/// Times a request. No two calls in a row share a spot or a variance, and unless `cached` each has a new model.
+fn valuation(
+    mut model: Model,
+    contracts: Vec<Contract>,
+    method: Method,
+    cached: bool,
+) -> impl FnMut(&mut criterion::Bencher) {
+    let (pricer, variance) = (Pricer::new(64 << 20), model.stationary_variance().unwrap_or(2e-4));
+    let (mut state, mut market, mut calls) = (VarianceState::new(variance), Market::new(100.0, 0.06, 0.0), 0_u32);
+    move |bencher| {
+        bencher.iter(|| {
+            calls += 1;
+            market.spot = 100.0 + 0.001 * f64::from(calls % 97);
+            state.next_variance = variance * (1.0 + 0.001 * f64::from(calls % 89));
+            if !cached {
+                let values = [&[model.values()[0].next_up()], &model.values()[1..]].concat();
+                model = Model::new(model.family(), &values, model.mean(), model.shock()).unwrap();
+            }
+            let mut request = Request::new(&model, &state, &market, &contracts);
+            request.method = method;
+            pricer.value(&request).unwrap().results.into_iter().map(|result| result.unwrap().price).sum::<f64>()
+        });
+    }
+}
+
+fn quotes(criterion: &mut Criterion) {
+    let put = |exercise| vec![option(Side::Put, exercise, 100.0, 100)];
+    let mut group = criterion.benchmark_group("quote");
+    group.bench_function(
+        "fourier-uncached",
+        valuation(models::heston_nandi(), put(Exercise::European), Method::default(), false),
+    );
+    group.bench_function(
+        "fourier-cached",
+        valuation(models::heston_nandi(), put(Exercise::European), Method::default(), true),
+    );
+    group.bench_function(
+        "european-uncached",
+        valuation(models::ngarch(), put(Exercise::European), Method::default(), false),
+    );
+    group.bench_function(
+        "european-cached",
+        valuation(models::ngarch(), put(Exercise::European), Method::default(), true),
+    );
+    group.bench_function(
+        "american-cached",
+        valuation(models::ngarch(), put(Exercise::American), Method::default(), true),
+    );
+}
+
+fn american(criterion: &mut Criterion) {
+    let put = |strike: i32, days| option(Side::Put, Exercise::American, strike.into(), days);
+    let chain = [10, 21, 42, 63, 126]
+        .into_iter()
+        .flat_map(|days| (80..120).step_by(2).map(move |strike| put(strike, days)))
+        .collect();
+    let mut least_squares = Method::using(Engine::MonteCarlo);
+    least_squares.paths = 20_000;
+    let mut group = criterion.benchmark_group("american");
+    group.bench_function("least-squares", valuation(models::ngarch(), vec![put(100, 126)], least_squares, false));
+    group.bench_function("grid-chain", valuation(models::ngarch(), chain, Method::default(), false));
+}
+
+fn simulation(criterion: &mut Criterion) {
+    let method = Method::using(Engine::MonteCarlo);
+    let mut group = criterion.benchmark_group("simulation");
+    group.throughput(Throughput::Elements(126 * method.paths));
+    for model in models::combinations().into_iter().filter(|model| matches!(model.mean(), Mean::RiskPremium(_))) {
+        let lags = if model.family() == (Family::HestonNandi { lags: 2 }) { "_2" } else { "" };
+        let name = format!(
+            "{}{lags}-{}",
+            model.family().name(),
+            if model.shock() == Shock::Normal { "normal" } else { "ged" }
+        );
+        group.bench_function(
+            name,
+            valuation(model, vec![option(Side::Put, Exercise::European, 100.0, 126)], method, true),
+        );
+    }
+}
+
+/// The log returns in the file that `BENCH_RETURNS` names, one to a line, or else simulated ones.
+fn returns() -> Vec<f64> {
+    match std::env::var_os("BENCH_RETURNS") {
+        Some(path) => std::fs::read_to_string(path).unwrap().lines().map(|line| line.parse().unwrap()).collect(),
+        None => models::simulated_returns(&models::ngarch(), 5030, 1),
+    }
+}
+
+fn fits(criterion: &mut Criterion) {
+    let returns = returns();
+    let mut group = criterion.benchmark_group("fit");
+    for family in [Family::Garch, Family::Gjr, Family::Egarch, Family::Figarch { truncation: 1000 }] {
+        // The peers' model.
+        let mut specification = Specification::new(family);
+        specification.mean = Mean::Constant(0.0);
+        let fit = fit_returns(&specification, &returns).unwrap();
+        assert!(fit.converged);
+        println!("log-likelihood {} {}", family.name(), fit.log_likelihood);
+        group
+            .bench_function(family.name(), |bencher| bencher.iter(|| fit_returns(&specification, black_box(&returns))));
+    }
+}
+
+fn filters(criterion: &mut Criterion) {
+    let mut group = criterion.benchmark_group("filter");
+    for model in
+        models::families().iter().filter(|model| matches!(model.family(), Family::Ngarch | Family::Figarch { .. }))
+    {
+        for copies in [1, 10] {
+            let returns = returns().repeat(copies);
+            let name = format!("{}-x{copies}", model.family().name());
+            group
+                .bench_function(name, |bencher| bencher.iter(|| model.filter(black_box(&returns), 0.0, None).unwrap()));
+        }
+    }
+}
+
+fn on_one_core() -> Criterion {
+    rayon::ThreadPoolBuilder::new().num_threads(1).use_current_thread().build_global().unwrap();
+    Criterion::default()
+        .sample_size(10)
+        .warm_up_time(Duration::from_millis(300))
+        .measurement_time(Duration::from_secs(1))
+}
+
+criterion_group! { name = benches; config = on_one_core(); targets = quotes, american, simulation, fits, filters }
+criterion_main!(benches);

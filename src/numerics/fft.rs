@@ -1,0 +1,140 @@
+//! The Fourier transform of eight real series at once, one in each lane.
+//!
+//! `rustfft` picks kernels that round differently on different CPUs, and works along a series, not across.
+
+use std::f64::consts::TAU;
+
+use super::{ComplexLanes, LANES, Lanes, Simd};
+
+/// Two neighbouring samples of each series, or the real and imaginary parts of one coefficient.
+pub(crate) type Pair = [[f64; LANES]; 2];
+
+pub(crate) struct RealFft {
+    /// `e^(-2 pi i k / n)` for every `k` below the length `n`.
+    roots: Vec<(f64, f64)>,
+}
+
+impl RealFft {
+    /// For a length that is a power of two.
+    pub fn new(length: usize) -> Self {
+        let root = |k: usize| libm::sincos(-TAU * k as f64 / length as f64);
+        Self { roots: (0..length).map(root).map(|(sine, cosine)| (cosine, sine)).collect() }
+    }
+
+    #[inline(always)]
+    fn root<S: Simd>(&self, simd: S, k: usize) -> ComplexLanes<S> {
+        ComplexLanes { re: Lanes::splat(simd, self.roots[k].0), im: Lanes::splat(simd, self.roots[k].1) }
+    }
+
+    /// The coefficients `c` below the Nyquist frequency, with `samples[j] = sum over all m of c[m] e^(2 pi i m j / n)`.
+    /// It overwrites `samples` and `scratch`.
+    #[inline(always)]
+    pub fn analyse<S: Simd>(
+        &self,
+        simd: S,
+        samples: &mut Vec<Pair>,
+        scratch: &mut Vec<Pair>,
+        coefficients: &mut [Pair],
+    ) {
+        self.complex(simd, samples, scratch);
+        let half = samples.len();
+        for (m, coefficient) in coefficients.iter_mut().enumerate() {
+            let own = ComplexLanes::load_pair(simd, &samples[m]);
+            let mirror = ComplexLanes::load_pair(simd, &samples[(half - m) & (half - 1)]).conj();
+            *coefficient =
+                ((own + mirror - ((own - mirror) * self.root(simd, m)).times_i()) * (0.25 / half as f64)).to_pair();
+        }
+    }
+
+    /// The reverse of [`Self::analyse`].
+    #[inline(always)]
+    pub fn synthesise<S: Simd>(
+        &self,
+        simd: S,
+        coefficients: &[Pair],
+        samples: &mut Vec<Pair>,
+        scratch: &mut Vec<Pair>,
+    ) {
+        let half = coefficients.len();
+        for (m, coefficient) in coefficients.iter().enumerate() {
+            let own = ComplexLanes::load_pair(simd, coefficient);
+            let mirror = if m == 0 {
+                ComplexLanes::zero(simd)
+            } else {
+                ComplexLanes::load_pair(simd, &coefficients[half - m]).conj()
+            };
+            // In reverse order, the forward transform is the inverse one.
+            samples[(half - m) & (half - 1)] =
+                (own + mirror + ((own - mirror) * self.root(simd, m).conj()).times_i()).to_pair();
+        }
+        self.complex(simd, samples, scratch);
+    }
+
+    /// Stockham's algorithm in radix four, which needs no reordering.
+    #[inline(always)]
+    fn complex<S: Simd>(&self, simd: S, data: &mut Vec<Pair>, scratch: &mut Vec<Pair>) {
+        let (length, mut stride) = (data.len(), 1);
+        while 4 * stride <= length {
+            let quarter = length / 4;
+            for (group, outputs) in scratch.chunks_exact_mut(4 * stride).enumerate() {
+                let start = group * stride;
+                let (w1, w2, w3) = (self.root(simd, 2 * start), self.root(simd, 4 * start), self.root(simd, 6 * start));
+                for i in 0..stride {
+                    let a = ComplexLanes::load_pair(simd, &data[start + i]);
+                    let c = ComplexLanes::load_pair(simd, &data[start + i + 2 * quarter]);
+                    let b = ComplexLanes::load_pair(simd, &data[start + i + quarter]);
+                    let d = ComplexLanes::load_pair(simd, &data[start + i + 3 * quarter]);
+                    outputs[i] = ((a + c) + (b + d)).to_pair();
+                    outputs[i + 2 * stride] = (((a + c) - (b + d)) * w2).to_pair();
+                    outputs[i + stride] = (((a - c) - (b - d).times_i()) * w1).to_pair();
+                    outputs[i + 3 * stride] = (((a - c) + (b - d).times_i()) * w3).to_pair();
+                }
+            }
+            std::mem::swap(data, scratch);
+            stride *= 4;
+        }
+        if stride < length {
+            let (first, second) = data.split_at_mut(stride);
+            for (first, second) in first.iter_mut().zip(second) {
+                let (a, b) = (ComplexLanes::load_pair(simd, first), ComplexLanes::load_pair(simd, second));
+                (*first, *second) = ((a + b).to_pair(), (a - b).to_pair());
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use num_complex::Complex64;
+
+    use super::*;
+    use crate::numerics::vectorized;
+
+    #[test]
+    fn matches_the_definition_and_comes_back() {
+        for length in [32, 64] {
+            let sample = |j: usize, lane: usize| libm::sin((j * j + lane) as f64);
+            let mut samples: Vec<Pair> = (0..length / 2)
+                .map(|k| [0, 1].map(|odd| std::array::from_fn(|lane| sample(2 * k + odd, lane))))
+                .collect();
+            let (fft, mut scratch, mut coefficients) = (RealFft::new(length), samples.clone(), samples.clone());
+            vectorized!(simd => {
+                fft.analyse(simd, &mut samples, &mut scratch, &mut coefficients);
+                fft.synthesise(simd, &coefficients, &mut samples, &mut scratch);
+            });
+            let plain = |m: usize| {
+                (0..length)
+                    .map(|j| Complex64::cis(-TAU * (m * j) as f64 / length as f64) * sample(j, 5))
+                    .sum::<Complex64>()
+                    / length as f64
+            };
+            for (m, [re, im]) in coefficients.iter().enumerate() {
+                assert!((Complex64::new(re[5], im[5]) - plain(m)).norm() < 1e-14, "{length} {m}");
+            }
+            for (j, values) in samples.as_flattened().iter().enumerate() {
+                let nyquist = plain(length / 2).re * if j % 2 == 0 { 1.0 } else { -1.0 };
+                assert!((values[5] + nyquist - sample(j, 5)).abs() < 1e-13, "{length} {j}");
+            }
+        }
+    }
+}

@@ -1,0 +1,46 @@
+//! What American options add, whichever engine values them.
+
+use super::job::{Context, Job};
+use super::{Greeks, Valuation, european, lattice};
+use crate::numerics::{exp, find_root};
+
+/// Whether the option can be worth more than a European one if it is not exercised at once.
+pub(super) fn may_exercise_later(job: &Job) -> bool {
+    job.is_american && job.timeline.trading_days() > 0 && job.timeline.rewards_early_exercise(job.side)
+}
+
+/// The better of holding on and exercising at once.
+pub(super) fn decide(context: &Context, job: &Job, held: Valuation, european_price: f64) -> Valuation {
+    let intrinsic = job.side.payoff(context.spot(), job.strike);
+    let (holding, mut valuation) = (held.price.max(european_price), held);
+    valuation.price = holding.max(intrinsic);
+    valuation.early_exercise_premium = Some(valuation.price - european_price);
+    if let Some(greeks) = &mut valuation.greeks {
+        let theta = (holding + greeks.theta).max(intrinsic) - valuation.price;
+        if intrinsic > 0.0 && intrinsic >= holding {
+            *greeks = Greeks { delta: job.side.sign(), ..Greeks::default() };
+            valuation.greek_errors = valuation.greek_errors.map(|_| Greeks::default());
+        }
+        greeks.theta = theta;
+    }
+    valuation
+}
+
+/// The constant volatility at which the option, exercised on the same days, has this price.
+pub(super) fn implied_volatility(context: &Context, job: &Job, valuation: &Valuation, noise: f64) -> Option<f64> {
+    let price = valuation.price;
+    if price <= job.side.payoff(context.spot(), job.strike) + noise {
+        return None;
+    }
+    if !may_exercise_later(job) {
+        return european::implied_volatility(job, price, noise);
+    }
+    let (stops, root_years) = (job.timeline.stops(), job.timeline.years().sqrt());
+    let guess = european::implied_volatility(job, price - valuation.early_exercise_premium?, 0.0)
+        .unwrap_or_else(|| (context.state.next_variance * job.timeline.days_of_variance()).sqrt() / root_years);
+    let shortfall = |log_ratio: f64| lattice::held_value(job, &stops, guess * root_years * exp(log_ratio)) - price;
+    // No volatility serves if the search leaves a factor of twenty around the European one.
+    let log_ratio =
+        find_root(|log_ratio| if log_ratio.abs() < 3.0 { shortfall(log_ratio) } else { f64::NAN }, 0.0, 0.003, 1e-5)?;
+    Some(guess * exp(log_ratio))
+}

@@ -1,0 +1,147 @@
+//! Sizes the grid from the model, the state and the maturity.
+
+use super::axes::{PriceAxis, VarianceAxis};
+use super::kernel::{Geometry, Kernel};
+use super::occupancy::Occupancy;
+use super::surface::Surface;
+use super::sweep::{Step, Sweep};
+use crate::market::Side;
+use crate::model::Dynamics;
+use crate::numerics::{LANES, exp};
+use crate::pricing::cache::Cached;
+
+/// Caps on nodes, and on nodes times days: about ten seconds.
+const MOST_NODES: usize = 1 << 19;
+const MOST_WORK: usize = 1 << 30;
+
+/// All that a plan depends on besides the model. It is coarse, so that many quotes share one plan.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Sizing {
+    /// The state's daily volatility is from half of `2^octave` to `2^octave`.
+    octave: i32,
+    /// Whole days to run are above a quarter of this, and no more than it.
+    pub horizon: u32,
+    /// The least time to run, in days.
+    shortest: f64,
+    /// Room in `x` for the forward to drift.
+    slack: f64,
+    tolerance: f64,
+}
+
+impl Sizing {
+    pub fn new(variance: f64, whole_days: u32, night: f64, drift: f64, tolerance: f64) -> Self {
+        let octave = libm::frexp(variance.sqrt()).1;
+        let horizon = 2 << (whole_days.max(2).next_power_of_two().ilog2() & !1);
+        let shortest = if whole_days == 0 { night.max(1e-4) } else { f64::from(horizon / 4 + 1) };
+        let unit = libm::ldexp(f64::from(horizon).sqrt(), octave - 1);
+        Self { octave, horizon, shortest, slack: unit * (drift / unit).round(), tolerance }
+    }
+
+    pub fn words(&self) -> [u64; 5] {
+        [
+            self.octave as u64,
+            self.horizon.into(),
+            self.shortest.to_bits(),
+            self.slack.to_bits(),
+            self.tolerance.to_bits(),
+        ]
+    }
+
+    fn volatilities(&self) -> [f64; 2] {
+        [self.octave - 1, self.octave].map(|octave| libm::ldexp(1.0, octave))
+    }
+
+    /// The lowest, the middle and the highest variance that the plan serves.
+    pub fn variances(&self) -> [f64; 3] {
+        let [low, high] = self.volatilities();
+        [low * low, low * high, high * high]
+    }
+}
+
+/// One of a ladder of grids. Each level is finer and wider than the last in every way, so that the
+/// difference between two shows every kind of error.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Rung {
+    pub level: u32,
+    /// Doublings of the range of prices, for far strikes.
+    pub widening: u32,
+    /// Exercise and dividends put kinks in the value every day, which takes a finer axis.
+    pub has_kinks: bool,
+}
+
+pub(super) struct Plan {
+    sizing: Sizing,
+    /// From the lowest and from the highest state.
+    occupancies: [Occupancy; 2],
+    /// The daily volatility that the axis of prices must resolve.
+    calm: f64,
+    /// The values of `x` that the plan serves.
+    core: (f64, f64),
+    period: f64,
+}
+
+impl Plan {
+    pub fn new(dynamics: &Dynamics, sizing: Sizing) -> Self {
+        // One more day, for a valuation during the day before.
+        let occupancies = sizing.volatilities().map(|start| Occupancy::new(dynamics, start, sizing.horizon + 1));
+        let calm = occupancies[0].quantile(0.4).min(1.2 * sizing.volatilities()[0]);
+        let mut plan = Self { sizing, occupancies, calm, core: (0.0, 0.0), period: 0.0 };
+        let deviation = plan.occupancies[1].deviation();
+        let [left, right] = plan.reach_of_time_value(dynamics, deviation).map(|reach| reach + sizing.slack);
+        plan.core = (-left.min(4.0 * deviation + sizing.slack), right.min(4.0 * deviation + sizing.slack));
+        plan.period = (left + plan.core.1).max(right - plan.core.0).max(1.15 * (plan.core.1 - plan.core.0));
+        plan
+    }
+
+    /// How far time value reaches on each side of the strike, from a rough European sweep on a wide axis.
+    fn reach_of_time_value(&self, dynamics: &Dynamics, deviation: f64) -> [f64; 2] {
+        let period = (64.0 * deviation).min(100.0);
+        let prices = PriceAxis { first: -0.5 * period, period, count: 256 };
+        let geometry = Geometry { prices, variances: self.variances(0), finesse: 1.0 };
+        let kernel = Kernel::new(dynamics, geometry);
+        let mut sweep = Sweep::from_expiry(&kernel, Side::Put, false, &Step::even(0.0, 0.0, None));
+        (0..self.sizing.horizon).for_each(|_| sweep.step_back(&Step::even(0.0, 0.0, None)));
+        // Ripples from what this axis cannot resolve would pass for a far tail.
+        for (i, coefficient) in sweep.spectrum.coefficients.iter_mut().enumerate() {
+            let filter = exp(-16.0 * ((i % (prices.count / 2)) as f64 / (prices.count / 2) as f64).powi(4));
+            coefficient.as_flattened_mut().iter_mut().for_each(|part| *part *= filter);
+        }
+        let surface = Surface::new(sweep, geometry, false);
+        let is_negligible =
+            |x: f64| exp(-0.5 * x) * surface.time_value(x, self.sizing.variances()[2]) < 0.15 * self.sizing.tolerance;
+        [-1.0, 1.0].map(|side| {
+            let mut distances = (8..prices.count / 2).map(|node| node as f64 * prices.step());
+            distances.find(|distance| is_negligible(side * distance)).unwrap_or(0.5 * period)
+        })
+    }
+
+    fn variances(&self, level: u32) -> VarianceAxis {
+        let budget = self.sizing.tolerance / 10f64.powi(level as i32);
+        let [low, high] = self.sizing.volatilities();
+        let ranges = self.occupancies.each_ref().map(|occupancy| occupancy.range(budget));
+        let range = (ranges[0].0.min(ranges[1].0).min(0.9 * low), ranges[0].1.max(ranges[1].1).max(1.1 * high));
+        VarianceAxis::new(range, 0.5 * self.calm, LANES * (2 + level as usize))
+    }
+
+    pub fn core(&self, widening: u32) -> (f64, f64) {
+        (libm::ldexp(self.core.0, widening as i32), libm::ldexp(self.core.1, widening as i32))
+    }
+
+    /// `None` if it would be too large.
+    pub fn geometry(&self, Rung { level, widening, has_kinks }: Rung) -> Option<Geometry> {
+        let step = self.calm * (0.5 * self.sizing.shortest.sqrt()).min(if has_kinks { 1.6 } else { f64::INFINITY });
+        let count = ((self.period / step).clamp(32.0, 1e7) as usize).next_power_of_two() << (level + widening);
+        let period = libm::ldexp(self.period, widening as i32) * 1.25_f64.powi(level as i32);
+        let core = self.core(widening);
+        let prices = PriceAxis { first: 0.5 * (core.0 + core.1 - period), period, count };
+        let nodes = count * LANES * (2 + level as usize);
+        let fits = nodes <= MOST_NODES && nodes * self.sizing.horizon as usize <= MOST_WORK && period < 600.0;
+        fits.then(|| Geometry { prices, variances: self.variances(level), finesse: 1.0 + 0.25 * f64::from(level) })
+    }
+}
+
+impl Cached for Plan {
+    fn bytes(&self) -> usize {
+        12 << 10
+    }
+}
