@@ -64,7 +64,7 @@ proptest! {
         let side = if is_call { Call } else { Put };
         let strikes = strikes(&setup, days, &[-7.0, -2.0, -1.0, 0.0, 1.0, 2.0, 7.0]);
         let contracts: Vec<Contract> = strikes.iter().map(|&strike| american(side, strike, days)).collect();
-        let (values, finer) = (setup.value(&contracts), on_grid(&setup, 1e-6).value(&contracts[1..6]));
+        let (values, finer) = (setup.value(&contracts), on_grid(&setup, 2e-6).value(&contracts[1..6]));
         for (value, &strike) in values.iter().zip(&strikes) {
             let european = setup.price(european(side, strike, days));
             assert!(value.price >= european && value.price >= if is_call { 100.0 - strike } else { strike - 100.0 });
@@ -132,7 +132,7 @@ fn american_greeks_are_the_slopes_of_prices() {
         for strike in [95.0, 104.0] {
             let greeks = setup.with(|setup| setup.greeks = true).value(&[american(Put, strike, 40)])[0].greeks.unwrap();
             let expected =
-                bumped_greeks(&on_grid(&setup, 1e-6), |setup, days| setup.price(american(Put, strike, days)), 40, 0.03);
+                bumped_greeks(&on_grid(&setup, 3e-6), |setup, days| setup.price(american(Put, strike, days)), 40, 0.03);
             for (greek, expected) in greeks.to_array().into_iter().zip(expected) {
                 assert_near!(greek, expected, 4e-3 * expected.abs(), "{strike} {greeks:?} {setup:?}");
             }

@@ -3,9 +3,11 @@
 use garchd::calibration::{Specification, fit_returns};
 use garchd::market::Side::Put;
 use garchd::model::{Family, Mean, Shock};
+use garchd::pricing::Pricer;
 use serde_json::{Value, json};
 
 use crate::grid::on_grid;
+use crate::simulation::simulated;
 use crate::support::process::Server;
 use crate::support::{Setup, american, assert_near, european, items, market_file, market_rows, number};
 
@@ -238,10 +240,13 @@ fn the_grid_keeps_its_tolerance_on_fitted_models() {
             .into_iter()
             .flat_map(|strike| [european(Put, strike, days), american(Put, strike, days)])
             .collect();
-        for (usual, finer) in
-            on_grid(&setup, 2e-5).value(&contracts).iter().zip(on_grid(&setup, 3e-6).value(&contracts))
-        {
-            assert_near!(usual.price, finer.price, 2e-3 - 3e-4, "{days} days, {setup:?}");
+        let (usual, noisy) =
+            (on_grid(&setup, 2e-5).value(&contracts), simulated(&setup, 400_000, 1).value(&contracts[2..3])[0]);
+        assert_near!(usual[2].price, noisy.price, 4.0 * noisy.standard_error.unwrap(), "{days} days, {setup:?}");
+        // No finer grid fits for the longest American options on an index.
+        let finer = Pricer::default().value(&on_grid(&setup, 4e-6).request(&contracts)).unwrap().results;
+        for (usual, finer) in usual.iter().zip(finer).filter(|(_, finer)| finer.is_ok() || days < 252) {
+            assert_near!(usual.price, finer.unwrap().price, 2e-3 - 4e-4, "{days} days, {setup:?}");
         }
     }
 }

@@ -39,10 +39,10 @@ impl PriceAxis {
     }
 }
 
-/// Variances whose `(sqrt(h) + offset)^(-1/4)` is evenly spaced.
+/// Variances whose `1 / (sqrt(h) + offset)` is evenly spaced.
 ///
-/// That is nearly `ln h` in the middle. Values are smooth in `sqrt(h)` near zero, and the far tail is rare,
-/// so both ends need fewer nodes than `ln h` would give them.
+/// Values are smooth in `sqrt(h)` near zero, and the far tail is rare, so both ends need fewer nodes than
+/// `ln h` would give them.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct VarianceAxis {
     offset: f64,
@@ -54,27 +54,22 @@ pub(super) struct VarianceAxis {
 
 impl VarianceAxis {
     pub fn new((lowest, highest): (f64, f64), offset: f64, count: usize) -> Self {
-        let first = warp(lowest + offset);
-        Self { offset, first, step: (warp(highest + offset) - first) / (count - 1) as f64, count }
+        let first = (lowest + offset).recip();
+        Self { offset, first, step: ((highest + offset).recip() - first) / (count - 1) as f64, count }
     }
 
     pub fn volatility(&self, row: usize) -> f64 {
-        let root = (self.first + row as f64 * self.step).recip();
-        (root * root) * (root * root) - self.offset
+        (self.first + row as f64 * self.step).recip() - self.offset
     }
 
     /// A variance outside the axis counts as its nearer end.
     pub fn stencil(&self, variance: f64) -> Stencil<VARIANCE_POINTS> {
         let position =
-            ((warp(variance.sqrt() + self.offset) - self.first) / self.step).clamp(0.0, (self.count - 1) as f64);
+            (((variance.sqrt() + self.offset).recip() - self.first) / self.step).clamp(0.0, (self.count - 1) as f64);
         let first =
             (position as isize - (VARIANCE_POINTS as isize / 2 - 1)).clamp(0, (self.count - VARIANCE_POINTS) as isize);
         (first, lagrange(position - first as f64))
     }
-}
-
-fn warp(volatility: f64) -> f64 {
-    volatility.sqrt().sqrt().recip()
 }
 
 /// The weights of nodes `0..N` in their polynomial's value at `position`.

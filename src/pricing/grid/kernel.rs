@@ -63,6 +63,8 @@ impl Kernel {
     #[inline(always)]
     pub fn apply<S: Simd>(&self, simd: S, before: &[Pair], factors: &[Pair], after: &mut [Pair]) {
         let frequencies = self.geometry.prices.count / 2;
+        // Keeps coefficients that die away clear of subnormal numbers, which are slow.
+        let dust = ComplexLanes { re: Lanes::splat(simd, 1e-100), im: Lanes::splat(simd, 1e-100) };
         for (block, after) in self.blocks.iter().zip(after.chunks_exact_mut(frequencies)) {
             let (reached, wiped_out) = after.split_at_mut(block.entries.len() / block.columns.len());
             for (m, (entries, result)) in block.entries.chunks_exact(block.columns.len()).zip(reached).enumerate() {
@@ -72,7 +74,7 @@ impl Kernel {
                     sum = sum
                         + ComplexLanes::load_pair(simd, entry) * ComplexLanes::splat_lane(simd, source, column % LANES);
                 }
-                *result = (sum * ComplexLanes::splat_lane(simd, &factors[m / LANES], m % LANES)).to_pair();
+                *result = (sum * ComplexLanes::splat_lane(simd, &factors[m / LANES], m % LANES) + dust).to_pair();
             }
             wiped_out.fill(Pair::default());
         }

@@ -12,8 +12,6 @@ use crate::pricing::cache::{Memo, Shelf};
 use crate::pricing::job::{Context, Job};
 use crate::pricing::prepared::Prepared;
 
-const HIGHEST_LEVEL: u32 = 6;
-
 /// What one sweep values.
 #[derive(Clone, Copy)]
 pub(super) struct Problem<'a> {
@@ -93,13 +91,12 @@ impl<'a> Library<'a> {
     /// Climbs the ladder of grids until one is within the tolerance at `x`.
     pub fn choose(&self, problem: &Problem, sizing: Sizing, x: f64) -> Result<(Choice, Arc<Surface>)> {
         let tolerance = self.context.method.tolerance;
-        let mut rung = Rung { level: 1, widening: 0, has_kinks: !problem.is_in_forward_terms() };
+        let mut rung = Rung { level: 1, is_check: false, widening: 0, has_kinks: !problem.is_in_forward_terms() };
         let mut best = f64::INFINITY;
-        while let Some(surface) = (rung.level <= HIGHEST_LEVEL).then(|| self.surface(problem, sizing, rung)).flatten() {
+        while let Some(surface) = self.surface(problem, sizing, rung) {
             let accuracy = surface.accuracy.get_or_init(|| {
-                let coarse = self
-                    .surface(problem, sizing, Rung { level: rung.level - 1, ..rung })
-                    .expect("a coarser grid is smaller");
+                let coarse =
+                    self.surface(problem, sizing, Rung { is_check: true, ..rung }).expect("a coarser grid is smaller");
                 Accuracy::new(
                     &surface,
                     &coarse,
@@ -170,14 +167,8 @@ impl<'a> Library<'a> {
 
     fn key(&self, shelf: Shelf, prepared: &Prepared, sizing: Sizing, rung: Rung) -> Vec<u64> {
         let mut key = Vec::with_capacity(32);
-        key.extend([
-            shelf as u64,
-            self.context.prepared.id,
-            prepared.id,
-            rung.level.into(),
-            rung.widening.into(),
-            rung.has_kinks.into(),
-        ]);
+        key.extend([shelf as u64, self.context.prepared.id, prepared.id]);
+        key.extend([rung.level, rung.is_check.into(), rung.widening, rung.has_kinks.into()].map(u64::from));
         key.extend(sizing.words());
         key
     }

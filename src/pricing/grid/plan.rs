@@ -10,9 +10,11 @@ use crate::model::Dynamics;
 use crate::numerics::{LANES, exp};
 use crate::pricing::cache::Cached;
 
-/// Caps on nodes, and on nodes times days: about ten seconds.
-const MOST_NODES: usize = 1 << 19;
-const MOST_WORK: usize = 1 << 30;
+/// The rows of variance at each level. The first serves only as a check.
+const ROWS: [usize; 6] = [24, 32, 48, 64, 96, 128];
+/// Caps on prices times rows squared, which holds a kernel to 256 MB, and on that times days: about 20 seconds.
+const MOST_ENTRIES: usize = 1 << 25;
+const MOST_WORK: usize = 1 << 34;
 
 /// All that a plan depends on besides the model. It is coarse, so that many quotes share one plan.
 #[derive(Clone, Copy, Debug)]
@@ -58,11 +60,14 @@ impl Sizing {
     }
 }
 
-/// One of a ladder of grids. Each level is finer and wider than the last in every way, so that the
-/// difference between two shows every kind of error.
+/// One of a ladder of grids.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Rung {
+    /// From 1. Variance needs refining more than price does, so prices follow at every second level.
     pub level: u32,
+    /// Names the grid that checks this level. It is coarser and narrower in every way, so that the
+    /// difference between the two shows every kind of error.
+    pub is_check: bool,
     /// Doublings of the range of prices, for far strikes.
     pub widening: u32,
     /// Exercise and dividends put kinks in the value every day, which takes a finer axis.
@@ -97,7 +102,7 @@ impl Plan {
     fn reach_of_time_value(&self, dynamics: &Dynamics, deviation: f64) -> [f64; 2] {
         let period = (64.0 * deviation).min(100.0);
         let prices = PriceAxis { first: -0.5 * period, period, count: 256 };
-        let geometry = Geometry { prices, variances: self.variances(0), finesse: 1.0 };
+        let geometry = Geometry { prices, variances: self.variances(0, 2 * LANES), finesse: 1.0 };
         let kernel = Kernel::new(dynamics, geometry);
         let mut sweep = Sweep::from_expiry(&kernel, Side::Put, false, &Step::even(0.0, 0.0, None));
         (0..self.sizing.horizon).for_each(|_| sweep.step_back(&Step::even(0.0, 0.0, None)));
@@ -115,12 +120,12 @@ impl Plan {
         })
     }
 
-    fn variances(&self, level: u32) -> VarianceAxis {
-        let budget = self.sizing.tolerance / 10f64.powi(level as i32);
+    fn variances(&self, level: u32, rows: usize) -> VarianceAxis {
+        let budget = 0.1 * self.sizing.tolerance / 5f64.powi(level as i32);
         let [low, high] = self.sizing.volatilities();
         let ranges = self.occupancies.each_ref().map(|occupancy| occupancy.range(budget));
         let range = (ranges[0].0.min(ranges[1].0).min(0.9 * low), ranges[0].1.max(ranges[1].1).max(1.1 * high));
-        VarianceAxis::new(range, 0.5 * self.calm, LANES * (2 + level as usize))
+        VarianceAxis::new(range, 3.0 * self.calm, rows)
     }
 
     pub fn core(&self, widening: u32) -> (f64, f64) {
@@ -128,15 +133,17 @@ impl Plan {
     }
 
     /// `None` if it would be too large.
-    pub fn geometry(&self, Rung { level, widening, has_kinks }: Rung) -> Option<Geometry> {
-        let step = self.calm * (0.5 * self.sizing.shortest.sqrt()).min(if has_kinks { 1.6 } else { f64::INFINITY });
-        let count = ((self.period / step).clamp(32.0, 1e7) as usize).next_power_of_two() << (level + widening);
-        let period = libm::ldexp(self.period, widening as i32) * 1.25_f64.powi(level as i32);
-        let core = self.core(widening);
+    pub fn geometry(&self, Rung { level, is_check, widening, has_kinks }: Rung) -> Option<Geometry> {
+        let (price_level, variance_level) = (level.div_ceil(2) - u32::from(is_check), level - u32::from(is_check));
+        let step = self.calm * (0.5 * self.sizing.shortest.sqrt()).min(if has_kinks { 1.4 } else { f64::INFINITY });
+        let count = ((self.period / step).clamp(32.0, 1e7) as usize).next_power_of_two() << (price_level + widening);
+        let period = libm::ldexp(self.period, widening as i32) * 1.25_f64.powi(price_level as i32);
+        let (core, rows) = (self.core(widening), *ROWS.get(variance_level as usize)?);
         let prices = PriceAxis { first: 0.5 * (core.0 + core.1 - period), period, count };
-        let nodes = count * LANES * (2 + level as usize);
-        let fits = nodes <= MOST_NODES && nodes * self.sizing.horizon as usize <= MOST_WORK && period < 600.0;
-        fits.then(|| Geometry { prices, variances: self.variances(level), finesse: 1.0 + 0.25 * f64::from(level) })
+        let entries = count * rows * rows;
+        let fits = entries <= MOST_ENTRIES && entries * self.sizing.horizon as usize <= MOST_WORK && period < 600.0;
+        let finesse = 1.0 + 0.2 * f64::from(variance_level);
+        fits.then(|| Geometry { prices, variances: self.variances(variance_level, rows), finesse })
     }
 }
 

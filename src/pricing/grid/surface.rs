@@ -10,6 +10,9 @@ use crate::market::Side;
 use crate::numerics::exp;
 use crate::pricing::cache::Cached;
 
+/// A grid's error is under 0.37 of its check's, so it is under this share of the difference between them.
+const SHARE_OF_DIFFERENCE: f64 = 0.6;
+
 pub(super) struct Surface {
     prices: PriceAxis,
     variances: VarianceAxis,
@@ -102,8 +105,9 @@ impl Accuracy {
         let step = fine.prices.step();
         let index = |x: f64| ((x - core.0) / step) as usize;
         let nodes = (0..=index(core.1) + 1).map(|i| core.0 + i as f64 * step);
-        let mut errors: Vec<f64> =
-            nodes.map(|x| worst(x, &|price, variance| decided(coarse, x, price, variance))).collect();
+        let mut errors: Vec<f64> = nodes
+            .map(|x| SHARE_OF_DIFFERENCE * worst(x, &|price, variance| decided(coarse, x, price, variance)))
+            .collect();
 
         // Two surfaces cross here and there by luck. Strikes near the money share one figure, and so one level.
         let near = index((core.0 / 3.0).max(-0.3))..=index((core.1 / 3.0).min(0.3));

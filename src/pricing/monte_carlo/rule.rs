@@ -13,6 +13,8 @@ use crate::numerics::{Lanes, Real, Simd, vectorized};
 
 const MOST_TERMS: usize = 11;
 const TERMS_WITHOUT_LONG_RUN: usize = 7;
+/// The place of the term that is shaped like a time value.
+const TIME_VALUE: usize = 6;
 /// The groups in one job for rayon.
 const GROUPS_PER_JOB: usize = 64;
 
@@ -94,7 +96,7 @@ impl Decision {
         (-is_candidate).if_below(0.0, fitted, one)
     }
 
-    /// Adds these paths to the normal equations: the lower triangle of the products, then the targets.
+    /// The normal equations of these paths, with the targets in the last column, and the paths that count.
     #[inline(always)]
     fn accumulate<S: Simd, const N: usize>(
         &self,
@@ -102,16 +104,19 @@ impl Decision {
         tracks: &[Track],
         values: &[Row],
         stop: usize,
-    ) -> DMatrix<f64> {
+    ) -> (DMatrix<f64>, f64) {
         let zero = Lanes::splat(simd, 0.0);
-        let (mut products, mut targets) = ([[zero; N]; N], [zero; N]);
+        let (mut products, mut targets, mut candidates) = ([[zero; N]; N], [zero; N], zero);
         for (track, values) in tracks.iter().zip(values) {
             for (vector, value) in values.iter().enumerate() {
                 let View { payoff, is_candidate } = self.view(Lanes::load(simd, &track.prices[stop][vector]));
                 let (terms, target) =
                     (self.terms::<S, N>(simd, track, stop, vector), Lanes::load(simd, value) - payoff);
+                // Near the money holding on is the plain choice, so those paths should not steer the fit.
+                let weight = (-is_candidate).if_below(0.0, (terms[TIME_VALUE] * 10.0 + 1.0).square().recip(), zero);
+                candidates = candidates + (-is_candidate).if_below(0.0, zero + 1.0, zero);
                 for i in 0..N {
-                    let counted = (-is_candidate).if_below(0.0, terms[i], zero);
+                    let counted = terms[i] * weight;
                     targets[i] = targets[i] + counted * target;
                     for j in 0..=i {
                         products[i][j] = products[i][j] + counted * terms[j];
@@ -119,7 +124,8 @@ impl Decision {
                 }
             }
         }
-        DMatrix::from_fn(N, N + 1, |i, j| if j == N { targets[i].sum() } else { products[i.max(j)][i.min(j)].sum() })
+        let entry = |i: usize, j: usize| if j == N { targets[i] } else { products[i.max(j)][i.min(j)] };
+        (DMatrix::from_fn(N, N + 1, |i, j| entry(i, j).sum()), candidates.sum())
     }
 
     fn fit(&mut self, tracks: &[Track], values: &[Row], stop: usize) {
@@ -129,12 +135,13 @@ impl Decision {
                 false => self.accumulate::<_, MOST_TERMS>(simd, tracks, values, stop),
             })
         };
-        let parts: Vec<DMatrix<f64>> =
+        let parts: Vec<(DMatrix<f64>, f64)> =
             tracks.par_chunks(GROUPS_PER_JOB).zip(values.par_chunks(GROUPS_PER_JOB)).map(equations).collect();
-        let equations: DMatrix<f64> = parts.into_iter().sum();
-        let (terms, candidates) = (equations.nrows(), equations[(0, 0)]);
+        let candidates: f64 = parts.iter().map(|part| part.1).sum();
+        let equations: DMatrix<f64> = parts.into_iter().map(|part| part.0).sum();
+        let terms = equations.nrows();
         // The ridge serves a volatility that does not vary.
-        let products = equations.columns(0, terms) + DMatrix::identity(terms, terms) * (1e-8 * candidates);
+        let products = equations.columns(0, terms) + DMatrix::identity(terms, terms) * (1e-8 * equations[(0, 0)]);
         let solution: Option<DVector<f64>> = products.cholesky().map(|factor| factor.solve(&equations.column(terms)));
         let solution = solution.filter(|_| candidates >= 3.0 * terms as f64);
         self.coefficients = solution.map(|solution| std::array::from_fn(|i| solution.get(i).copied().unwrap_or(0.0)));
