@@ -57,11 +57,17 @@ def quantlib_seconds() -> dict[str, float]:
         ql.BlackConstantVol(TODAY, ql.NullCalendar(), 0.25, ql.Actual365Fixed())
     )
     black_scholes = ql.BlackScholesMertonProcess(market[2], market[1], market[0], volatility)
-    least_squares = ql.MCAmericanEngine(black_scholes, "pr", timeSteps=126, requiredSamples=20_000, seed=1)
+
+    def least_squares(training: int) -> float:
+        sizes = {"timeSteps": 126, "requiredSamples": 20_000, "nCalibrationSamples": training}
+        engine = ql.MCAmericanEngine(black_scholes, "pr", seed=1, **sizes)
+        return seconds(put(engine, 182, american=True).recalculate, repeats=3)
+
     return {
         "heston": seconds(put(heston, 145).recalculate, calls=2000),
         "path step": seconds(put(simulation, 126).recalculate) / (10_000 * 126),
-        "american": seconds(put(least_squares, 182, american=True).recalculate, repeats=3),
+        "american": least_squares(20_000),
+        "american, short training": least_squares(2048),
     }
 
 
@@ -99,6 +105,7 @@ def print_pricing(peers: dict[str, float]) -> None:
     variance = 0.15**2 / 252
     hn = seconds(lambda: hngoption.HNC(1.32e-6, 0.589, 421.39, 5.02e-6, 0.205, variance, 100, 100, 0.06 / 252, 100, 1))
     heston, american = ("`AnalyticHestonEngine`", peers["heston"]), ("`MCAmericanEngine`", peers["american"])
+    short = ("The same, with its rule from 2,048 paths", peers["american, short training"])
     step = ("`MCEuropeanGJRGARCHEngine`", peers["path step"])
     header("Work", "garchd", "Peer", "Peer's time", "Ratio", "Target")
     for work, own, (peer, theirs), target in [
@@ -109,6 +116,7 @@ def print_pricing(peers: dict[str, float]) -> None:
         ("Cached NGARCH price, American", ours("quote/american-cached"), heston, 20),
         ("One GJR path-step", ours("simulation/gjr-normal") / PATH_STEPS, step, 100),
         ("NGARCH put by least squares", ours("american/least-squares"), american, 30),
+        ("The same", ours("american/least-squares"), short, ""),
         ("100 American puts on the grid, new model", ours("american/grid-chain"), american, 20),
     ]:
         row(work, duration(own), peer, duration(theirs), f"{theirs / own:,.1f}", target)
@@ -126,7 +134,8 @@ def print_fit(name: str, returns: Returns, likelihood: float, options: dict[str,
     cells = [f"{duration(own)} ({likelihood:.2f})"]
     for fit in [by_arch, by_scivol] if kernel else [by_arch]:
         theirs = seconds(fit, repeats=9)
-        cells += [f"{duration(theirs)} ({fit().loglikelihood + to_decimals:.2f})", f"{theirs / own:.1f}"]
+        reached = fit().loglikelihood if fit is by_arch else fit().log_likelihood
+        cells += [f"{duration(theirs)} ({reached + to_decimals:.2f})", f"{theirs / own:.1f}"]
     row(name.upper(), *(cells + ["", ""])[:5])
 
 

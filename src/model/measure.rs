@@ -58,7 +58,7 @@ pub(crate) struct Dynamics {
     mean: MeanEquation<f64>,
     shift: Shift,
     normal_to_shock: Option<Spline>,
-    mean_absolute_shock: f64,
+    pub mean_absolute_shock: f64,
 }
 
 impl Dynamics {
@@ -85,6 +85,11 @@ impl Dynamics {
     ) -> Lanes<S> {
         let (variance, volatility) = (recursion.variance(), recursion.volatility());
         let mean = self.mean.like(draw);
+        if let (Shift::Normal, None) = (&self.shift, rest) {
+            // The usual case, in which the mean and the shift cancel in the return.
+            recursion.advance(&Day::from_shock(variance, volatility, draw - mean.normal_shift(volatility)));
+            return volatility * draw - variance * 0.5;
+        }
         let shifted = match &self.shift {
             Shift::None => draw,
             Shift::Normal => draw - mean.normal_shift(volatility),

@@ -3,7 +3,7 @@
 use std::f64::consts::FRAC_1_SQRT_2;
 use std::ops::{Add, Div, Mul, Neg, Sub};
 
-use fearless_simd::{f64x8, prelude::*, u64x8};
+use fearless_simd::{f32x8, f64x8, prelude::*, u64x8};
 
 use super::Real;
 use super::elementary::{self, LN_2_HIGH, LN_2_LOW};
@@ -23,6 +23,12 @@ impl<S: Simd> Lanes<S> {
     #[inline(always)]
     pub fn load(simd: S, values: &[f64; LANES]) -> Self {
         Self(f64x8::load_array_ref(simd, values))
+    }
+
+    #[inline(always)]
+    pub fn widen(simd: S, values: &[f32; LANES]) -> Self {
+        let (low, high) = f32x8::load_array_ref(simd, values).widen();
+        Self(low.combine(high))
     }
 
     #[inline(always)]

@@ -30,6 +30,11 @@ impl<'a> Context<'a> {
         self.market.inputs.spot
     }
 
+    /// The first stop at which a holder has yet to decide. The valuation day's close is one only while it is to come.
+    pub fn first_decision(&self) -> usize {
+        usize::from(self.market.today.is_none())
+    }
+
     /// The slope of the next day's variance in the annual spot volatility.
     pub fn variance_by_volatility(&self) -> f64 {
         2.0 * (self.state.next_variance / self.market.inputs.days_per_year).sqrt()

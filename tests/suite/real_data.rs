@@ -244,9 +244,9 @@ fn the_grid_keeps_its_tolerance_on_fitted_models() {
             (on_grid(&setup, 2e-5).value(&contracts), simulated(&setup, 400_000, 1).value(&contracts[2..3])[0]);
         assert_near!(usual[2].price, noisy.price, 4.0 * noisy.standard_error.unwrap(), "{days} days, {setup:?}");
         // No finer grid fits for the longest American options on an index.
-        let finer = Pricer::default().value(&on_grid(&setup, 4e-6).request(&contracts)).unwrap().results;
+        let finer = Pricer::default().value(&on_grid(&setup, 8e-6).request(&contracts)).unwrap().results;
         for (usual, finer) in usual.iter().zip(finer).filter(|(_, finer)| finer.is_ok() || days < 252) {
-            assert_near!(usual.price, finer.unwrap().price, 2e-3 - 4e-4, "{days} days, {setup:?}");
+            assert_near!(usual.price, finer.unwrap().price, 2e-3 - 8e-4, "{days} days, {setup:?}");
         }
     }
 }

@@ -67,9 +67,10 @@ fn value_one(context: &Context, library: &Library, problem: Problem) -> Result<V
     let greeks = context.greeks.then(|| greeks(context, library, &reading, choice, price));
     let mut valuation =
         Valuation::new(Engine::Grid, price.max(if job.timeline.has_drops() { 0.0 } else { job.lower_bound() }), greeks);
-    // Rounding, and the quadrature of a day under way, are below the floor.
-    valuation.error_estimate =
-        Some(choice.map_or(0.0, |choice| choice.error).max(1e-9) * error_scale(context, &problem));
+    // Far below the tolerance, a grid and its check share errors that their difference cannot show.
+    valuation.error_estimate = Some(
+        choice.map_or(0.0, |choice| choice.error).max(0.01 * context.method.tolerance) * error_scale(context, &problem),
+    );
     Ok(valuation)
 }
 

@@ -52,7 +52,7 @@ struct Bumped {
 }
 
 pub(in crate::pricing) fn value(context: &Context, jobs: &[Job]) -> Vec<Result<Valuation>> {
-    let worlds = Worlds::new(context);
+    let worlds = Worlds::new(context, SMALL_BUMP);
     let mut maturities: BTreeMap<_, Vec<usize>> = BTreeMap::new();
     for (i, job) in jobs.iter().enumerate() {
         maturities.entry(job.timeline.identity()).or_default().push(i);

@@ -4,6 +4,7 @@ pub(super) mod american;
 pub(super) mod european;
 pub(super) mod paths;
 mod premium;
+mod regression;
 mod rule;
 mod sample;
 mod scenario;

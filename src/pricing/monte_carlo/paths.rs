@@ -61,7 +61,7 @@ impl Paths<'_> {
     pub fn fill(&self, first_group: u64, tapes: &mut [Tape]) {
         let model = &self.dynamics.model;
         let rest_of_day = self.today.map(|today| self.dynamics.rest_of_day(today, self.state.next_variance));
-        let mean_absolute_shock = model.shock().density().mean_absolute;
+        let mean_absolute_shock = self.dynamics.mean_absolute_shock;
         vectorized!(simd => {
             let values: Vec<_> = model.values().iter().map(|&value| Lanes::splat(simd, value)).collect();
             let origin = Origin { state: self.state, mean_absolute_shock: Lanes::splat(simd, mean_absolute_shock), resumable: false };

@@ -6,7 +6,7 @@
 use rayon::prelude::*;
 
 use super::paths::{BLOCK, Mark, Row, Tape, VECTORS};
-use super::rule::Decision;
+use super::rule::{Decision, TERMS, TERMS_WITH_LONG_RUN};
 use super::sample::pair_error;
 use super::scenario::{SMALL_BUMP, World, Worlds, row_of, sorted_marks};
 use super::track::Track;
@@ -21,8 +21,7 @@ struct Case {
     /// Each stop's row on a tape.
     rows: Vec<usize>,
     spot: f64,
-    /// The case whose exercise times are used. Under a small bump they are kept: at a good rule that
-    /// changes nothing to first order, and a path that changed its mind would only add noise.
+    /// The case whose exercise times are used. For rho they are kept, since the rule was learnt at another rate.
     follows: usize,
 }
 
@@ -31,7 +30,7 @@ pub(super) struct Plan {
     marks: Vec<Mark>,
     cases: Vec<Case>,
     figures: Vec<Vec<(f64, usize)>>,
-    first_stop: usize,
+    first_decision: usize,
 }
 
 /// One case on one group of paths. Money is discounted to now.
@@ -84,19 +83,13 @@ impl Plan {
         let mut figures = vec![vec![(1.0, base)]];
         if context.greeks {
             let slope = |bumped: usize, base: usize, bump: f64| vec![(1.0 / bump, bumped), (-1.0 / bump, base)];
-            let (small, wide) = (SMALL_BUMP * context.spot(), worlds.gamma_bump(timeline, 1.5));
-            let [down, up] = [-wide, wide].map(|bump| {
-                let moved = case(World::Base, timeline, bump, None);
-                slope(
-                    case(World::Base, timeline, bump + SMALL_BUMP, Some(moved)),
-                    moved,
-                    small * 2.0 * bump * context.spot(),
-                )
-            });
+            let wide = worlds.gamma_bump(timeline, 1.5);
+            let ([down, up], width) =
+                ([-wide, wide].map(|bump| case(World::Base, timeline, bump, None)), wide * context.spot());
             figures.extend([
-                slope(case(World::Base, timeline, SMALL_BUMP, Some(base)), base, small),
-                [down, up].concat(),
-                slope(case(World::HigherVolatility, timeline, 0.0, Some(base)), base, worlds.volatility_bump()),
+                slope(up, down, 2.0 * width),
+                [slope(up, base, width * width), slope(down, base, width * width)].concat(),
+                slope(case(World::HigherVolatility, timeline, 0.0, None), base, worlds.volatility_bump()),
                 later.map_or(vec![(-1.0, base)], |later| slope(case(World::Base, &later, 0.0, None), base, 1.0)),
                 slope(
                     case(worlds.for_higher_rate(), &timeline.with_rate_shift(SMALL_BUMP), 0.0, Some(base)),
@@ -105,7 +98,7 @@ impl Plan {
                 ),
             ]);
         }
-        Self { marks, cases, figures, first_stop: usize::from(context.market.today.is_none()) }
+        Self { marks, cases, figures, first_decision: context.first_decision() }
     }
 
     /// For each contract, the sums of each figure.
@@ -166,11 +159,17 @@ impl Plan {
     fn exercise_stops<S: Simd>(&self, simd: S, track: &Track, decisions: &[Decision]) -> Row {
         let last = track.prices.len() - 1;
         // A day later, each stop has the decision with as many days to run.
-        let decisions = &decisions[decisions.len() - 1 - last..];
+        let decisions = &decisions[decisions.len() - last..];
         let mut stops = [[last as f64; LANES]; VECTORS];
-        for stop in (self.first_stop..last).rev() {
-            for (vector, chosen) in stops.iter_mut().enumerate() {
-                let advantage = decisions[stop].advantage_of_holding(simd, track, stop, vector);
+        for (stop, decision) in decisions.iter().enumerate().skip(self.first_decision).rev() {
+            for (vector, chosen) in stops.iter_mut().enumerate().filter(|_| decision.coefficients.is_some()) {
+                let moment = track.at(simd, stop, vector);
+                let advantage = match track.long_run.is_empty() {
+                    true => decision.advantage_of_holding(moment.price, &decision.terms::<S, TERMS>(moment)),
+                    false => {
+                        decision.advantage_of_holding(moment.price, &decision.terms::<S, TERMS_WITH_LONG_RUN>(moment))
+                    }
+                };
                 *chosen =
                     advantage.if_below(0.0, Lanes::splat(simd, stop as f64), Lanes::load(simd, chosen)).to_array();
             }

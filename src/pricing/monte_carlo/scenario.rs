@@ -26,11 +26,12 @@ pub(super) struct Worlds<'a> {
 }
 
 impl<'a> Worlds<'a> {
-    pub fn new(context: &'a Context<'a>) -> Self {
+    /// `variance_bump` is the relative rise in [`World::HigherVolatility`].
+    pub fn new(context: &'a Context<'a>, variance_bump: f64) -> Self {
         let variance = context.state.next_variance;
         Self {
             context,
-            higher_state: context.greeks.then(|| context.state.with_next_variance(variance * (1.0 + SMALL_BUMP))),
+            higher_state: context.greeks.then(|| context.state.with_next_variance(variance * (1.0 + variance_bump))),
             at_higher_rate: context.greeks.then(|| context.prepared_at_rate(SMALL_BUMP)).flatten(),
         }
     }
@@ -41,7 +42,9 @@ impl<'a> Worlds<'a> {
 
     /// The rise in annual volatility that [`World::HigherVolatility`] stands for.
     pub fn volatility_bump(&self) -> f64 {
-        SMALL_BUMP * self.context.state.next_variance / self.context.variance_by_volatility()
+        let volatility =
+            |state: &VarianceState| (self.context.market.inputs.days_per_year * state.next_variance).sqrt();
+        self.higher_state.as_ref().map_or(0.0, |higher| volatility(higher) - volatility(self.context.state))
     }
 
     /// A cautious figure for the deviation of the log price at expiry: one too low only adds noise.
