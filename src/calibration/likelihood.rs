@@ -55,7 +55,8 @@ impl<'a> Likelihood<'a> {
         cost.to_array()
     }
 
-    /// The log-likelihood, and its slopes in the eight directions that `seeds` gives for each parameter.
+    /// The log-likelihood, its slopes in the eight directions that `seeds` gives for each parameter, and the
+    /// lowest variance on the way.
     #[inline(always)]
     fn with_slopes<S: Simd>(
         &self,
@@ -63,18 +64,19 @@ impl<'a> Likelihood<'a> {
         values: &[f64],
         seeds: &[[f64; LANES]],
         scores: &mut [[f64; LANES]],
-    ) -> (f64, [f64; LANES]) {
+    ) -> (f64, [f64; LANES], f64) {
         let values: Vec<Dual<S>> =
             values.iter().zip(seeds).map(|(&value, seed)| Dual { value, slopes: Lanes::load(simd, seed) }).collect();
         let (mut total, mut slopes) = (0.0, Lanes::splat(simd, 0.0));
         let (mut product, per_volatility) = (1.0, self.space.variance.sqrt().recip());
-        let mut scores = scores.iter_mut();
+        let (mut scores, mut lowest) = (scores.iter_mut(), f64::INFINITY);
         self.walk(
             &values,
             #[inline(always)]
             |day, ln_density| {
                 let score = ln_density.slopes - day.volatility.slopes * day.volatility.value.recip();
                 (total, slopes) = (total + ln_density.value, slopes + score);
+                lowest = lowest.at_most(day.variance.value);
                 // One logarithm serves hundreds of days.
                 product *= day.volatility.value * per_volatility;
                 if !(1e-100..1e100).contains(&product) {
@@ -85,7 +87,7 @@ impl<'a> Likelihood<'a> {
                 }
             },
         );
-        (total - ln(product) + self.excess_returns.len() as f64 * ln(per_volatility), slopes.to_array())
+        (total - ln(product) + self.excess_returns.len() as f64 * ln(per_volatility), slopes.to_array(), lowest)
     }
 
     /// Shows each day to `visit`, with the log density of its shock.
@@ -110,19 +112,24 @@ impl Objective for Likelihood<'_> {
     fn evaluate(&self, point: &Vector, with_curvature: bool) -> Option<Evaluation> {
         let (values, value_slopes) = (self.space.values(point), self.space.value_slopes(point));
         let (mut cost, mut gradient, mut all_scores) = (0.0, Vec::new(), Vec::new());
+        let mut is_degenerate = false;
         for first in (0..point.len().max(1)).step_by(LANES) {
             let seed =
                 |i: usize| std::array::from_fn(|lane| value_slopes.get((i, first + lane)).copied().unwrap_or(0.0));
             let seeds: Vec<[f64; LANES]> = (0..values.len()).map(seed).collect();
             let mut scores: Scores = vec![[0.0; LANES]; if with_curvature { self.excess_returns.len() } else { 0 }];
-            let (log_likelihood, slopes) = vectorized!(simd => self.with_slopes(simd, &values, &seeds, &mut scores));
+            let (log_likelihood, slopes, lowest) =
+                vectorized!(simd => self.with_slopes(simd, &values, &seeds, &mut scores));
             cost = -log_likelihood;
+            // Frozen closes reward a variance of zero without end. A recursion that can cross zero needs only one quiet day.
+            is_degenerate =
+                lowest < self.space.variance * if self.space.family.has_components() { 1e-4 } else { 1e-10 };
             gradient.extend(slopes.map(|slope| -slope));
             all_scores.push(scores);
         }
         let gradient = Vector::from_row_slice(&gradient[..point.len()]);
         let curvature = with_curvature.then(|| outer_product(&all_scores, point.len()));
-        (cost.is_finite() && gradient.norm() < 1e100).then_some(Evaluation { cost, gradient, curvature })
+        (cost.is_finite() && gradient.norm() < 1e100).then_some(Evaluation { cost, gradient, curvature, is_degenerate })
     }
 }
 

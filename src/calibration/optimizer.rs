@@ -30,6 +30,8 @@ pub(super) struct Evaluation {
     pub gradient: Vector,
     /// A stand-in for the Hessian that is never indefinite, such as the outer product of scores.
     pub curvature: Option<Matrix>,
+    /// Whether the cost falls without bound nearby, with no better model to show for it.
+    pub is_degenerate: bool,
 }
 
 /// Where a descent ended.
@@ -40,6 +42,7 @@ pub(super) struct Optimum {
     pub gradient: Vector,
     pub curvature: Matrix,
     pub converged: bool,
+    pub is_degenerate: bool,
 }
 
 impl Optimum {
@@ -66,9 +69,9 @@ pub(super) fn descend<O: Objective>(objective: &O, start: Vector, known: &[Optim
         return Some(Descent::Joined(index));
     }
     let BoundedBfgs { point, here, .. } = result.solver;
-    let Evaluation { cost, gradient, curvature } =
+    let Evaluation { cost, gradient, curvature, is_degenerate } =
         if here.curvature.is_some() { here } else { objective.evaluate(&point, true)? };
-    Some(Descent::Ended(Optimum { point, cost, gradient, curvature: curvature?, converged }))
+    Some(Descent::Ended(Optimum { point, cost, gradient, curvature: curvature?, converged, is_degenerate }))
 }
 
 struct BoundedBfgs<'a> {
@@ -116,6 +119,9 @@ impl<'a> BoundedBfgs<'a> {
     }
 
     fn step(&mut self, objective: &impl Objective) -> Option<TerminationReason> {
+        if self.here.is_degenerate {
+            return Some(TerminationReason::SolverExit("degenerate".to_owned()));
+        }
         let walls = objective.space().walls(&self.point);
         let solve = |metric| Some((quadratic::minimise(&metric, &self.slope, &walls)?, metric));
         let Some((step, metric)) = self.curvature.clone().cholesky().and_then(solve) else {

@@ -128,8 +128,12 @@ fn standard_errors(
     let contacts = space.contacts(&optimum.point);
     warnings.extend(contacts.iter().map(|contact| format!("the fit is on {}", contact.statement)));
     if !optimum.converged {
-        warnings
-            .push("the fit did not converge: these are the best values found, and have no standard errors".to_owned());
+        let cause = if optimum.is_degenerate {
+            "every search drove the variance towards zero on some day"
+        } else {
+            "these are the best values found"
+        };
+        warnings.push(format!("the fit did not converge, and has no standard errors: {cause}"));
         return vec![None; space.parameters.len()];
     }
     let has_kinks = space.family == Family::Egarch || space.shock != Shock::Normal;

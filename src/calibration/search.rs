@@ -15,7 +15,11 @@ pub(super) fn best_optimum(
     starts: Vec<Vector>,
     quorum: usize,
 ) -> Option<Optimum> {
-    let rank = |optimum: &Optimum| optimum.cost + if optimum.converged { 0.0 } else { SAME_LIKELIHOOD };
+    let rank = |optimum: &Optimum| match optimum {
+        Optimum { is_degenerate: true, .. } => f64::MAX,
+        Optimum { converged: false, cost, .. } => cost + SAME_LIKELIHOOD,
+        Optimum { cost, .. } => *cost,
+    };
     let best = |optima: &[Optimum]| optima.iter().min_by(|a, b| rank(a).total_cmp(&rank(b))).cloned();
     let (mut optima, mut votes): (Vec<Optimum>, Vec<f64>) = Default::default();
     for (start, has_vote) in
@@ -27,7 +31,7 @@ pub(super) fn best_optimum(
             Some(Descent::Ended(optimum)) => optima.push_mut(optimum),
         };
         votes.extend((has_vote && reached.converged).then_some(reached.cost));
-        let lowest = best(&optima)?.cost;
+        let lowest = rank(&best(&optima)?);
         if votes.iter().filter(|&&cost| cost < lowest + SAME_LIKELIHOOD).count() >= quorum {
             break;
         }

@@ -49,7 +49,14 @@ impl Cache {
     /// Callers that miss together wait for one of them to build. So `build` must not use rayon: a
     /// worker that waits on rayon takes up other jobs, and one of those could wait for this key.
     pub fn get_or_build<T: Cached>(&self, key: &[u64], build: impl FnOnce() -> T) -> Arc<T> {
-        self.get(key).unwrap_or_else(|| downcast(self.0.get_with(key.into(), || Arc::new(build()))))
+        self.get(key).unwrap_or_else(|| {
+            let value = self.0.get_with(key.into(), || Arc::new(build()));
+            // Left to itself moka evicts every few dozen writes, and a few dozen sweeps can be gigabytes.
+            if value.bytes() > 1 << 16 {
+                self.0.run_pending_tasks();
+            }
+            downcast(value)
+        })
     }
 }
 
@@ -87,4 +94,42 @@ impl<'a> Memo<'a> {
 
 fn downcast<T: Cached>(value: Arc<dyn Cached>) -> Arc<T> {
     (value as Arc<dyn Any + Send + Sync>).downcast().expect("a shelf holds one type")
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::Barrier;
+    use std::sync::atomic::{AtomicUsize, Ordering};
+
+    use super::*;
+
+    struct Bytes(usize);
+
+    impl Cached for Bytes {
+        fn bytes(&self) -> usize {
+            self.0
+        }
+    }
+
+    #[test]
+    fn callers_that_miss_together_build_once() {
+        let (cache, builds, start) = (Cache::new(1 << 20), AtomicUsize::new(0), Barrier::new(4));
+        let ask = || {
+            start.wait();
+            Memo::new(&cache).get_or_build(&[1], || {
+                std::thread::sleep(std::time::Duration::from_millis(50));
+                Bytes(builds.fetch_add(1, Ordering::Relaxed))
+            });
+        };
+        std::thread::scope(|scope| (0..4).for_each(|_| drop(scope.spawn(ask))));
+        assert_eq!(builds.into_inner(), 1);
+    }
+
+    #[test]
+    fn the_oldest_go_as_soon_as_the_budget_is_passed() {
+        let cache = Cache::new(10 << 20);
+        (0..30).for_each(|key| drop(cache.get_or_build(&[key], || Bytes(1 << 20))));
+        let kept: Vec<u64> = (0..30).filter(|&key| cache.get::<Bytes>(&[key]).is_some()).collect();
+        assert_eq!(kept, Vec::from_iter(21..30));
+    }
 }

@@ -150,7 +150,7 @@ impl Simulation {
     }
 
     /// The paths with these numbers, as far as there are any, and how many touched the variance floor.
-    pub fn paths(&self, numbers: std::ops::Range<u64>) -> (Vec<Path>, u64) {
+    pub fn paths(&self, numbers: std::ops::Range<u64>) -> Result<(Vec<Path>, u64)> {
         let numbers = numbers.start.min(self.paths)..numbers.end.min(self.paths);
         let first_group = numbers.start / Self::PATHS_PER_GROUP;
         let mut tapes =
@@ -161,10 +161,13 @@ impl Simulation {
             self.read(tape, (number % Self::PATHS_PER_GROUP) as usize)
         };
         let paths: Vec<Path> = numbers.map(path).collect();
+        if !paths.iter().flat_map(|path| &path.prices).all(|&price| price < 1e200) {
+            return Err(Error::numerical("trading_days", "a path's price overflows before then: the model explodes"));
+        }
         let has_floor = self.prepared.model().family().has_components();
         let floored = paths.iter().filter(|path| has_floor && path.variances[1..].contains(&COMPONENT_FLOOR));
         let floored = floored.count() as u64;
-        (paths, floored)
+        Ok((paths, floored))
     }
 
     /// The warning for a whole run in which this many paths touched the floor.

@@ -44,7 +44,7 @@ impl Desk {
         let (state, market) = (&model.stationary_state()?, &Market::new(1.0, RATE, 0.0));
         let trading_days = calendar.count(start, end) as u32;
         let projection = Projection { model, state, market, measure: Measure::Physical, trading_days, paths: 1, seed };
-        let prices = self.pricer.simulate(&projection)?.paths(0..1).0.remove(0).prices;
+        let prices = self.pricer.simulate(&projection)?.paths(0..1)?.0.remove(0).prices;
         let last = prices[prices.len() - 1];
         Ok(calendar
             .days_after(start)

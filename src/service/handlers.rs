@@ -65,7 +65,7 @@ impl GarchService for Handlers {
         let (sender, receiver) = mpsc::channel(1);
         tokio::spawn(async move {
             while let Ok(room) = sender.reserve().await {
-                match pool.run(move || Ok((messages.next(), messages))).await {
+                match pool.run(move || Ok((messages.compute_next()?, messages))).await {
                     Ok((Some(message), rest)) => {
                         room.send(Ok(message));
                         messages = rest;

@@ -71,24 +71,26 @@ pub(super) struct Messages {
     warnings: Vec<String>,
 }
 
-impl Iterator for Messages {
-    type Item = api::SimulateResponse;
-
-    fn next(&mut self) -> Option<Self::Item> {
-        let first_path = Some(self.sent).filter(|&sent| sent < self.paths)?;
+impl Messages {
+    /// `None` after the last.
+    pub fn compute_next(&mut self) -> Result<Option<api::SimulateResponse>> {
+        let first_path = self.sent;
+        if first_path >= self.paths {
+            return Ok(None);
+        }
         self.sent += self.paths_per_message;
-        let (paths, floored) = self.simulation.paths(first_path..self.sent);
+        let (paths, floored) = self.simulation.paths(first_path..self.sent)?;
         self.floored += floored;
         if self.sent >= self.paths {
             self.warnings.extend(self.simulation.floor_warning(self.floored));
         }
         let paths =
             paths.into_iter().map(|Path { prices, variances }| simulate_response::Path { prices, variances }).collect();
-        Some(api::SimulateResponse {
+        Ok(Some(api::SimulateResponse {
             first_path,
             paths,
             version: self.version,
             warnings: std::mem::take(&mut self.warnings),
-        })
+        }))
     }
 }

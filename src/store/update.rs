@@ -204,3 +204,26 @@ impl Underlying {
         at_most("observations", self.observation_count, limits::CLOSES)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use jiff::civil::date;
+
+    use super::*;
+    use crate::model::{Family, Mean, Shock};
+
+    #[test]
+    fn an_append_reads_no_earlier_close() {
+        let close = |day: i8| Observation::new(Some(date(2026, 3, day)), 100.0 + f64::from(day % 3));
+        let model = Model::new(Family::Garch, &[1e-6, 0.1, 0.85], Mean::RiskPremium(0.0), Shock::Normal).ok();
+        let load = Update { observations: (1..20).map(close).collect(), model, ..Update::default() };
+        let stored = load.apply("X", None, |_| Ok(Vec::new())).unwrap().underlying;
+        let only_from_the_new_date = |since| {
+            assert_eq!(since, close(20).date);
+            Ok(Vec::new())
+        };
+        let appended =
+            Update { observations: vec![close(20)], ..load }.apply("X", Some(&stored), only_from_the_new_date).unwrap();
+        assert_eq!((appended.underlying.observation_count, appended.closes), (20, vec![close(20)]));
+    }
+}

@@ -4,6 +4,7 @@
 mod bad_input;
 mod command_line;
 mod european;
+mod extremes;
 mod fits;
 mod grid;
 mod least_squares;

@@ -130,6 +130,23 @@ fn closes_are_stored_before_there_is_a_model_and_a_fit_is_published_once() {
 }
 
 #[test]
+fn a_fit_that_does_not_converge_is_not_published() {
+    let server = Server::start();
+    // The likelihood grows without bound as the variance of the frozen days goes to zero.
+    let closes = simulated_closes(300, 1);
+    let frozen: Vec<Value> = closes
+        .iter()
+        .enumerate()
+        .map(|(i, close)| merged(close, json!({"close": closes[i.min(100)]["close"]})))
+        .collect();
+    server.filter(json!({"underlying": "X", "observations": frozen})).unwrap();
+    let fit =
+        server.calibrate(json!({"underlying": "X", "family": "FAMILY_NGARCH_COMPONENT", "publish": true})).unwrap();
+    assert!(fit["converged"] == false && fit["version"] == 0 && warns(&fit, "not published"), "{fit}");
+    assert!(stored(&server, "X")["model"].is_null());
+}
+
+#[test]
 fn missing_closes_are_noticed_on_an_exchange_calendar() {
     let observations = json!([{"date": "2024-07-02", "close": 100}, {"date": "2024-07-04", "close": 101}]);
     let response =

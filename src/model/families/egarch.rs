@@ -8,7 +8,7 @@ use super::{MEMORY_STARTS, Rules};
 use crate::model::autoregression::{Autoregression, ShockMoments};
 use crate::model::parameter::named;
 use crate::model::{Day, Origin, Parameter, Recursion, Shock, VarianceState};
-use crate::numerics::{Real, exp, ln};
+use crate::numerics::{Lanes, Real, exp, ln, vectorized};
 
 /// Wider than the filter accepts, so that it never hides a breakdown, and narrow enough to stay finite.
 const LOG_VARIANCES: (f64, f64) = (-80.0, 5.0);
@@ -75,8 +75,17 @@ fn news_cumulant(values: &[f64], shock: Shock, shift: f64) -> impl Fn(f64) -> f6
         Origin { state: &VarianceState::new(1.0), mean_absolute_shock: shock.density().mean_absolute, resumable: true };
     let recursion = Egarch::new(values, &origin);
     let centre = recursion.alpha * origin.mean_absolute_shock;
-    let news: Vec<(f64, f64)> = shock.nodes(shift).iter().map(|&(z, p)| (recursion.impact(z) - centre, p)).collect();
-    move |t| libm::log1p(news.iter().map(|&(news, p)| p * libm::expm1(t * news)).sum())
+    let (news, chances): (Vec<f64>, Vec<f64>) =
+        shock.nodes(shift).iter().map(|&(z, p)| (recursion.impact(z) - centre, p)).unzip();
+    move |t| {
+        libm::log1p(vectorized!(simd => {
+            let mut excess = Lanes::splat(simd, 0.0);
+            for (news, chance) in news.as_chunks().0.iter().zip(chances.as_chunks().0) {
+                excess = excess + ((Lanes::load(simd, news) * t).exp() - 1.0) * Lanes::load(simd, chance);
+            }
+            excess.sum()
+        }))
+    }
 }
 
 /// `ln E h - E ln h` in the long run: the sum of the cumulant function at `1, beta, beta^2, ...`.

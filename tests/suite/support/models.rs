@@ -69,7 +69,7 @@ pub fn paths(
 ) -> Vec<Path> {
     let projection =
         Projection { model, state, market: &Market::new(100.0, rate, 0.0), measure, trading_days, paths, seed };
-    Pricer::default().simulate(&projection).unwrap().paths(0..paths).0
+    Pricer::default().simulate(&projection).unwrap().paths(0..paths).unwrap().0
 }
 
 /// At a rate of zero, from the stationary state.
