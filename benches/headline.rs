@@ -55,6 +55,10 @@ fn quotes(criterion: &mut Criterion) {
         valuation(models::heston_nandi(), put(Exercise::European), Method::default(), true),
     );
     group.bench_function(
+        "heston-nandi-american-cached",
+        valuation(models::heston_nandi(), put(Exercise::American), Method::default(), true),
+    );
+    group.bench_function(
         "european-uncached",
         valuation(models::ngarch(), put(Exercise::European), Method::default(), false),
     );

@@ -8,7 +8,6 @@ import csv
 import json
 import os
 import re
-import statistics
 import subprocess
 import tempfile
 import time
@@ -28,12 +27,19 @@ ROOT = Path(__file__).resolve().parent.parent
 TARGET = Path(os.environ.get("CARGO_TARGET_DIR", ROOT / "target"))
 TODAY = ql.Date(2, 1, 2025)
 PATH_STEPS = 102_400 * 126
+ROUNDS = 3
+# The best time of each benchmark and peer, in seconds.
+BEST: dict[str, float] = {}
 Returns = NDArray[np.float64]
 
 
+def record(name: str, time_taken: float) -> None:
+    BEST[name] = min(time_taken, BEST.get(name, time_taken))
+
+
 def seconds(work: Callable[[], object], calls: int = 1, repeats: int = 5) -> float:
-    """The median time of one call, which is what criterion's figure is too."""
-    return statistics.median(timeit.repeat(work, number=calls, repeat=repeats)) / calls
+    """The best time of one call. Other work on a machine only ever adds to it."""
+    return min(timeit.repeat(work, number=calls, repeat=repeats)) / calls
 
 
 def flat(rate: float) -> Any:
@@ -61,29 +67,27 @@ def quantlib_seconds() -> dict[str, float]:
     def least_squares(training: int) -> float:
         sizes = {"timeSteps": 126, "requiredSamples": 20_000, "nCalibrationSamples": training}
         engine = ql.MCAmericanEngine(black_scholes, "pr", seed=1, **sizes)
-        return seconds(put(engine, 182, american=True).recalculate, repeats=3)
+        return seconds(put(engine, 182, american=True).recalculate, repeats=2)
 
     return {
-        "heston": seconds(put(heston, 145).recalculate, calls=2000),
+        "heston": seconds(put(heston, 145).recalculate, calls=2000, repeats=20),
         "path step": seconds(put(simulation, 126).recalculate) / (10_000 * 126),
         "american": least_squares(20_000),
         "american, short training": least_squares(2048),
     }
 
 
-def run_criterion(returns: Returns) -> dict[str, float]:
-    """Runs the benchmarks, and gives the log-likelihoods that they print."""
+def run_criterion(returns: Returns, pattern: str) -> dict[str, float]:
+    """Runs the benchmarks that match, and gives the log-likelihoods that they print."""
     with tempfile.NamedTemporaryFile("w") as file:
         np.savetxt(file.name, returns)
         environment = {**os.environ, "BENCH_RETURNS": file.name}
-        command = ["cargo", "bench", "--quiet", "--bench", "headline"]
+        command = ["cargo", "bench", "--quiet", "--bench", "headline", "--", pattern]
         output = subprocess.run(command, cwd=ROOT, env=environment, check=True, text=True, capture_output=True).stdout
+    for name in re.findall(r"^(\w+/\S+)", output, re.MULTILINE):
+        samples = json.loads((TARGET / "criterion" / name / "new" / "sample.json").read_text())
+        record(name, 1e-9 * min(total / calls for total, calls in zip(samples["times"], samples["iters"], strict=True)))
     return {name: float(value) for name, value in re.findall(r"log-likelihood (\w+) (\S+)", output)}
-
-
-def ours(benchmark: str) -> float:
-    estimates = json.loads((TARGET / "criterion" / benchmark / "new" / "estimates.json").read_text())
-    return float(estimates["median"]["point_estimate"]) * 1e-9
 
 
 def duration(value: float) -> str:
@@ -101,60 +105,72 @@ def header(*titles: str) -> None:
     print("|" + "---|" * len(titles))
 
 
-def print_pricing(peers: dict[str, float]) -> None:
+def print_pricing() -> None:
     variance = 0.15**2 / 252
     hn = seconds(lambda: hngoption.HNC(1.32e-6, 0.589, 421.39, 5.02e-6, 0.205, variance, 100, 100, 0.06 / 252, 100, 1))
-    heston, american = ("`AnalyticHestonEngine`", peers["heston"]), ("`MCAmericanEngine`", peers["american"])
-    short = ("The same, with its rule from 2,048 paths", peers["american, short training"])
-    step = ("`MCEuropeanGJRGARCHEngine`", peers["path step"])
+    heston, american = ("`AnalyticHestonEngine`", BEST["heston"]), ("`MCAmericanEngine`", BEST["american"])
+    short = ("The same, with its rule from 2,048 paths", BEST["american, short training"])
+    step = ("`MCEuropeanGJRGARCHEngine`", BEST["path step"])
     header("Work", "garchd", "Peer", "Peer's time", "Ratio", "Target")
     for work, own, (peer, theirs), target in [
-        ("100-day Heston-Nandi price, new model", ours("quote/fourier-uncached"), heston, 1),
-        ("The same", ours("quote/fourier-uncached"), ("`hngoption`", hn), ""),
-        ("Cached Heston-Nandi price", ours("quote/fourier-cached"), heston, 20),
-        ("Cached NGARCH price, European", ours("quote/european-cached"), heston, 20),
-        ("Cached NGARCH price, American", ours("quote/american-cached"), heston, 20),
-        ("One GJR path-step", ours("simulation/gjr-normal") / PATH_STEPS, step, 100),
-        ("NGARCH put by least squares", ours("american/least-squares"), american, 30),
-        ("The same", ours("american/least-squares"), short, ""),
-        ("100 American puts on the grid, new model", ours("american/grid-chain"), american, 20),
+        ("100-day Heston-Nandi price, new model", BEST["quote/fourier-uncached"], heston, 1),
+        ("The same", BEST["quote/fourier-uncached"], ("`hngoption`", hn), ""),
+        ("Cached Heston-Nandi price, European", BEST["quote/fourier-cached"], heston, 20),
+        ("Cached NGARCH price, European", BEST["quote/european-cached"], heston, 20),
+        ("Cached NGARCH price, American", BEST["quote/american-cached"], heston, 20),
+        ("Cached Heston-Nandi price, American", BEST["quote/heston-nandi-american-cached"], heston, 20),
+        ("One GJR path-step", BEST["simulation/gjr-normal"] / PATH_STEPS, step, 100),
+        ("NGARCH put by least squares", BEST["american/least-squares"], american, 30),
+        ("The same", BEST["american/least-squares"], short, ""),
+        ("100 American puts on the grid, new model", BEST["american/grid-chain"], american, 20),
     ]:
         row(work, duration(own), peer, duration(theirs), f"{theirs / own:,.1f}", target)
 
 
-def print_fit(name: str, returns: Returns, likelihood: float, options: dict[str, Any], kernel: Any) -> None:
-    def by_arch() -> Any:
-        return arch.arch_model(100 * returns, **options).fit(disp="off")
+def peer_fits(returns: Returns) -> dict[str, Callable[[], float]]:
+    """Each peer's fit of each model, which gives its log-likelihood in decimal returns."""
+    to_decimals = len(returns) * float(np.log(100))
+
+    def by_arch(**options: Any) -> Callable[[], float]:
+        return lambda: arch.arch_model(100 * returns, **options).fit(disp="off").loglikelihood + to_decimals
 
     # scivol's fast kernels have no mean, so it is given centred returns and one parameter fewer.
-    def by_scivol() -> Any:
-        return (kernel(1, 1) + scivol.Normal()).fit(100 * (returns - returns.mean()))
+    def by_scivol(kernel: Any) -> Callable[[], float]:
+        centred = 100 * (returns - returns.mean())
+        return lambda: (kernel(1, 1) + scivol.Normal()).fit(centred).log_likelihood + to_decimals
 
-    own, to_decimals = ours(f"fit/{name}"), len(returns) * np.log(100)
-    cells = [f"{duration(own)} ({likelihood:.2f})"]
-    for fit in [by_arch, by_scivol] if kernel else [by_arch]:
-        theirs = seconds(fit, repeats=9)
-        reached = fit().loglikelihood if fit is by_arch else fit().log_likelihood
-        cells += [f"{duration(theirs)} ({reached + to_decimals:.2f})", f"{theirs / own:.1f}"]
-    row(name.upper(), *(cells + ["", ""])[:5])
+    return {
+        "arch garch": by_arch(vol="GARCH"),
+        "arch gjr": by_arch(vol="GARCH", o=1),
+        "arch egarch": by_arch(vol="EGARCH", o=1),
+        "arch figarch": by_arch(vol="FIGARCH"),
+        "scivol garch": by_scivol(scivol.GARCH),
+        "scivol gjr": by_scivol(scivol.GJRGARCH),
+        "scivol egarch": by_scivol(scivol.EGARCH),
+    }
 
 
-def print_fits(returns: Returns, likelihoods: dict[str, float]) -> None:
+def print_fits(fits: dict[str, Callable[[], float]], likelihoods: dict[str, float]) -> None:
     header("Fit", "garchd", "`arch`", "Ratio", "`scivol`", "Ratio")
-    print_fit("garch", returns, likelihoods["garch"], {"vol": "GARCH"}, scivol.GARCH)
-    print_fit("gjr", returns, likelihoods["gjr"], {"vol": "GARCH", "o": 1}, scivol.GJRGARCH)
-    print_fit("egarch", returns, likelihoods["egarch"], {"vol": "EGARCH", "o": 1}, scivol.EGARCH)
-    print_fit("figarch", returns, likelihoods["figarch"], {"vol": "FIGARCH"}, None)
+    for family, likelihood in likelihoods.items():
+        own = BEST[f"fit/{family}"]
+        cells = [f"{duration(own)} ({likelihood:.2f})"]
+        for peer in [f"arch {family}", f"scivol {family}"]:
+            cells += (
+                [f"{duration(BEST[peer])} ({fits[peer]():.2f})", f"{BEST[peer] / own:.1f}"]
+                if peer in fits
+                else ["", ""]
+            )
+        row(family.upper(), *cells)
 
 
 def print_scaling() -> None:
     header("Million path-steps a second", "Normal", "GED")
-    for directory in sorted((TARGET / "criterion" / "simulation").glob("*-normal")):
-        family = directory.name.removesuffix("-normal")
-        row(f"`{family}`", *(f"{PATH_STEPS / ours(f'simulation/{family}-{z}') / 1e6:.0f}" for z in ["normal", "ged"]))
+    for family in re.findall(r"simulation/(\w+)-normal", " ".join(BEST)):
+        row(f"`{family}`", *(f"{PATH_STEPS / BEST[f'simulation/{family}-{z}'] / 1e6:.0f}" for z in ["normal", "ged"]))
     header("Filter", "The history", "Ten times the history", "Ratio")
     for family in ["ngarch", "figarch"]:
-        once, tenfold = ours(f"filter/{family}-x1"), ours(f"filter/{family}-x10")
+        once, tenfold = BEST[f"filter/{family}-x1"], BEST[f"filter/{family}-x10"]
         row(family.upper(), duration(once), duration(tenfold), f"{tenfold / once:.1f}")
 
 
@@ -179,12 +195,18 @@ def main() -> None:
     megabytes = idle_megabytes()
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
-    peers = quantlib_seconds()
-    likelihoods = run_criterion(returns)
-    print_pricing(peers)
-    print_fits(returns, likelihoods)
+    fits = peer_fits(returns)
+    for index in range(ROUNDS):
+        for name, fit in fits.items():
+            record(name, seconds(fit, repeats=10))
+        for name, time_taken in quantlib_seconds().items():
+            record(name, time_taken)
+        likelihoods = run_criterion(returns, "quote|american|gjr-normal|fit/" if index else ".")
+    print_pricing()
+    print_fits(fits, likelihoods)
     print_scaling()
-    print(f"\nAn idle server with the demo underlyings holds {megabytes:.0f} MB.")
+    print(f"\nA 100-day European NGARCH price takes {duration(BEST['quote/european-uncached'])} with a new model.")
+    print(f"An idle server with the demo underlyings holds {megabytes:.0f} MB.")
 
 
 if __name__ == "__main__":

@@ -2,10 +2,12 @@
 
 use std::any::Any;
 use std::cell::RefCell;
+use std::convert::Infallible;
 use std::sync::Arc;
 
 use foldhash::quality::RandomState;
-use moka::policy::EvictionPolicy;
+use quick_cache::sync::DefaultLifecycle;
+use quick_cache::{OptionsBuilder, Weighter};
 
 /// Something worth keeping. Whether it was kept must never show in an answer.
 pub(super) trait Cached: Any + Send + Sync {
@@ -23,19 +25,36 @@ pub(super) enum Shelf {
     GridSurface,
 }
 
-type Entry = (Box<[u64]>, Arc<dyn Cached>);
+type Entry = (Vec<u64>, Arc<dyn Cached>);
 
-pub(super) struct Cache(moka::sync::Cache<Box<[u64]>, Arc<dyn Cached>, RandomState>);
+#[derive(Clone)]
+struct ByBytes;
+
+impl Weighter<Vec<u64>, Arc<dyn Cached>> for ByBytes {
+    fn weight(&self, key: &Vec<u64>, value: &Arc<dyn Cached>) -> u64 {
+        const OVERHEAD: usize = 256;
+        (OVERHEAD + size_of_val(&key[..]) + value.bytes()) as u64
+    }
+}
+
+pub(super) struct Cache(quick_cache::sync::Cache<Vec<u64>, Arc<dyn Cached>, ByBytes, RandomState>);
 
 impl Cache {
     pub fn new(bytes: u64) -> Self {
-        const OVERHEAD: usize = 256;
-        let cache = moka::sync::Cache::<Box<[u64]>, Arc<dyn Cached>>::builder()
-            .max_capacity(bytes)
-            // The default policy turns away large newcomers, which are the costliest to compute again.
-            .eviction_policy(EvictionPolicy::lru())
-            .weigher(|key, value| u32::try_from(OVERHEAD + size_of_val(&**key) + value.bytes()).unwrap_or(u32::MAX));
-        Self(cache.build_with_hasher(RandomState::default()))
+        let mut options = OptionsBuilder::new();
+        // One sweep can take a good part of the budget, so that is not split, and newcomers get a large share.
+        options
+            .weight_capacity(bytes)
+            .shards(1)
+            .hot_allocation(0.6)
+            .estimated_items_capacity((bytes >> 16) as usize + 1);
+        let options = options.build().expect("the capacity is set");
+        Self(quick_cache::sync::Cache::with_options(
+            options,
+            ByBytes,
+            RandomState::default(),
+            DefaultLifecycle::default(),
+        ))
     }
 
     pub fn get<T: Cached>(&self, key: &[u64]) -> Option<Arc<T>> {
@@ -49,14 +68,8 @@ impl Cache {
     /// Callers that miss together wait for one of them to build. So `build` must not use rayon: a
     /// worker that waits on rayon takes up other jobs, and one of those could wait for this key.
     pub fn get_or_build<T: Cached>(&self, key: &[u64], build: impl FnOnce() -> T) -> Arc<T> {
-        self.get(key).unwrap_or_else(|| {
-            let value = self.0.get_with(key.into(), || Arc::new(build()));
-            // Left to itself moka evicts every few dozen writes, and a few dozen sweeps can be gigabytes.
-            if value.bytes() > 1 << 16 {
-                self.0.run_pending_tasks();
-            }
-            downcast(value)
-        })
+        let Ok(value) = self.0.get_or_insert_with(key, || Ok::<Arc<dyn Cached>, Infallible>(Arc::new(build())));
+        downcast(value)
     }
 }
 
@@ -126,10 +139,10 @@ mod tests {
     }
 
     #[test]
-    fn the_oldest_go_as_soon_as_the_budget_is_passed() {
+    fn a_full_cache_keeps_to_its_budget_and_takes_newcomers() {
         let cache = Cache::new(10 << 20);
         (0..30).for_each(|key| drop(cache.get_or_build(&[key], || Bytes(1 << 20))));
         let kept: Vec<u64> = (0..30).filter(|&key| cache.get::<Bytes>(&[key]).is_some()).collect();
-        assert_eq!(kept, Vec::from_iter(21..30));
+        assert!(kept.len() == 9 && kept.ends_with(&[28, 29]), "{kept:?}");
     }
 }

@@ -29,8 +29,9 @@ const SCHEMA: &str = "
 
 pub(super) struct Database {
     writer: Mutex<Connection>,
-    /// Its own connection, so that reading an old version does not wait for a write.
-    reader: Mutex<Connection>,
+    /// Each has its own connection, so that a quote on an old version waits for no write and no fit.
+    version_reader: Mutex<Connection>,
+    history_reader: Mutex<Connection>,
     /// A second server on the directory would serve snapshots that the first has outdated.
     _exclusive: File,
 }
@@ -66,11 +67,17 @@ impl Database {
         let path = directory.join("garchd.sqlite");
         let mut writer = Connection::open(&path)?;
         adopt(&mut writer)?;
-        Ok(Self { writer: Mutex::new(writer), reader: Mutex::new(Connection::open(&path)?), _exclusive: exclusive })
+        let reader = || Connection::open(&path).map(Mutex::new);
+        Ok(Self {
+            writer: Mutex::new(writer),
+            version_reader: reader()?,
+            history_reader: reader()?,
+            _exclusive: exclusive,
+        })
     }
 
     pub fn latest_versions(&self) -> Result<Vec<Underlying>> {
-        let reader = lock(&self.reader);
+        let reader = lock(&self.version_reader);
         let mut query = reader.prepare(
             "SELECT name, version, record FROM versions
              WHERE (name, version) IN (SELECT name, max(version) FROM versions GROUP BY name)",
@@ -83,7 +90,7 @@ impl Database {
     }
 
     pub fn version(&self, name: &str, version: u64) -> Result<Option<Underlying>> {
-        let reader = lock(&self.reader);
+        let reader = lock(&self.version_reader);
         let mut query = reader.prepare_cached("SELECT record FROM versions WHERE name = ?1 AND version = ?2")?;
         let text: Option<String> = query.query_row(params![name, version], |row| row.get(0)).optional()?;
         text.map(|text| record::decode(name, version, &text)).transpose()
@@ -91,7 +98,7 @@ impl Database {
 
     /// The closes of a version, oldest first.
     pub fn closes(&self, underlying: &Underlying, since: Option<Date>) -> Result<Vec<Observation>> {
-        let reader = lock(&self.reader);
+        let reader = lock(&self.history_reader);
         // SQLite takes the other columns from the row that has the maximum.
         let mut query = reader.prepare_cached(
             "SELECT date, close, dividend, split, max(version) FROM closes

@@ -103,7 +103,11 @@ impl Strand {
 fn advance(bundle: &mut Bundle, factors: &[Factor], from_day: u32, to_day: u32) {
     vectorized!(simd => for day in from_day + 1..=to_day {
         for strand in bundle.iter_mut() {
-            strand.step_back(simd, factors);
+            // Told that there is one factor, the compiler drops the loop over the others.
+            match factors {
+                [only] => strand.step_back(simd, std::slice::from_ref(only)),
+                _ => strand.step_back(simd, factors),
+            }
         }
         // By the day's number, so that the bits do not depend on where the recursion was resumed.
         if day % 8 == 0 {

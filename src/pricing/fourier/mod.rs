@@ -34,9 +34,6 @@ pub(super) fn value(context: &Context, factors: &[Factor], jobs: &[Job]) -> Vec<
     let sensitivity = context.greeks.then(|| Sensitivity::new(context, &state));
     let horizon = |job: &Job| (job.timeline.last_night().to_bits(), job.timeline.whole_days());
 
-    // Shortest first, so that each maturity goes on from the last, and only two integrands are held.
-    let mut order: Vec<usize> = (0..jobs.len()).collect();
-    order.sort_by_key(|&i| horizon(&jobs[i]));
     let mut recent: Vec<((u64, u32), Result<Integrand>)> = Vec::new();
     let mut law = |job: &Job| {
         let key = horizon(job);
@@ -47,6 +44,12 @@ pub(super) fn value(context: &Context, factors: &[Factor], jobs: &[Job]) -> Vec<
         });
         recent[slot].1.as_ref().map_err(Error::clone)?.at(european::log_strike(job))
     };
+    // Shortest first, so that each maturity goes on from the last, and only two integrands are held.
+    if jobs.is_sorted_by_key(horizon) {
+        return jobs.iter().map(|job| european::value(context, job, Engine::Fourier, &mut law)).collect();
+    }
+    let mut order: Vec<usize> = (0..jobs.len()).collect();
+    order.sort_by_key(|&i| horizon(&jobs[i]));
     let mut results: Vec<_> =
         order.iter().map(|&i| (i, european::value(context, &jobs[i], Engine::Fourier, &mut law))).collect();
     results.sort_by_key(|&(i, _)| i);
@@ -179,9 +182,12 @@ impl Integrand {
     #[inline(always)]
     fn sums<S: Simd>(&self, simd: S, log_strike: f64) -> [f64; 4] {
         let [mut level, mut slope, mut curvature, mut by_variance] = [Lanes::splat(simd, 0.0); 4];
+        let turn = ComplexLanes::rotation(Lanes::splat(simd, -log_strike * self.spacing * LANES as f64));
+        let mut rotation = turn;
         for (i, term) in self.terms.iter().enumerate() {
             let frequency = Lanes::counting_from(simd, i * LANES) * self.spacing;
-            let rotation = ComplexLanes::rotation(frequency * -log_strike);
+            // Turning is far cheaper than a sine, and a fresh start now and then keeps rounding from adding up.
+            rotation = if i % 32 == 0 { ComplexLanes::rotation(frequency * -log_strike) } else { rotation * turn };
             let term = ComplexLanes::load(simd, term) * rotation;
             level = level + term.re;
             if let Some(sensitivity) = self.by_variance.get(i) {

@@ -94,7 +94,7 @@ impl<'a> Library<'a> {
         let mut rung = Rung { level: 1, is_check: false, widening: 0, has_kinks: !problem.is_in_forward_terms() };
         let mut best = f64::INFINITY;
         while let Some(surface) = self.surface(problem, sizing, rung) {
-            let accuracy = surface.accuracy.get_or_init(|| {
+            let accuracy = surface.accuracy[sizing.half].get_or_init(|| {
                 let coarse =
                     self.surface(problem, sizing, Rung { is_check: true, ..rung }).expect("a coarser grid is smaller");
                 Accuracy::new(

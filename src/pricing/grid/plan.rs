@@ -1,5 +1,7 @@
 //! Sizes the grid from the model, the state and the maturity.
 
+use std::f64::consts::{FRAC_1_SQRT_2, SQRT_2};
+
 use super::axes::{PriceAxis, VarianceAxis};
 use super::kernel::{Geometry, Kernel};
 use super::occupancy::Occupancy;
@@ -21,6 +23,8 @@ const MOST_WORK: usize = 1 << 34;
 pub(super) struct Sizing {
     /// The state's daily volatility is from half of `2^octave` to `2^octave`.
     octave: i32,
+    /// Which half of that it is in. Errors are judged by halves; nothing else depends on it.
+    pub half: usize,
     /// Whole days to run are above a quarter of this, and no more than it.
     pub horizon: u32,
     /// The least time to run, in days.
@@ -32,11 +36,12 @@ pub(super) struct Sizing {
 
 impl Sizing {
     pub fn new(variance: f64, whole_days: u32, night: f64, drift: f64, tolerance: f64) -> Self {
-        let octave = libm::frexp(variance.sqrt()).1;
+        let (mantissa, octave) = libm::frexp(variance.sqrt());
+        let half = usize::from(mantissa > FRAC_1_SQRT_2);
         let horizon = 2 << (whole_days.max(2).next_power_of_two().ilog2() & !1);
         let shortest = if whole_days == 0 { night.max(1e-4) } else { f64::from(horizon / 4 + 1) };
         let unit = libm::ldexp(f64::from(horizon).sqrt(), octave - 1);
-        Self { octave, horizon, shortest, slack: unit * (drift / unit).round(), tolerance }
+        Self { octave, half, horizon, shortest, slack: unit * (drift / unit).round(), tolerance }
     }
 
     pub fn words(&self) -> [u64; 5] {
@@ -53,10 +58,10 @@ impl Sizing {
         [self.octave - 1, self.octave].map(|octave| libm::ldexp(1.0, octave))
     }
 
-    /// The lowest, the middle and the highest variance that the plan serves.
+    /// The lowest, the middle and the highest variance of the state's half.
     pub fn variances(&self) -> [f64; 3] {
-        let [low, high] = self.volatilities();
-        [low * low, low * high, high * high]
+        let lowest = libm::ldexp(1.0, 2 * (self.octave - 1) + self.half as i32);
+        [lowest, SQRT_2 * lowest, 2.0 * lowest]
     }
 }
 
@@ -112,8 +117,8 @@ impl Plan {
             coefficient.as_flattened_mut().iter_mut().for_each(|part| *part *= filter);
         }
         let surface = Surface::new(sweep, geometry, false);
-        let is_negligible =
-            |x: f64| exp(-0.5 * x) * surface.time_value(x, self.sizing.variances()[2]) < 0.15 * self.sizing.tolerance;
+        let highest = self.sizing.volatilities()[1].powi(2);
+        let is_negligible = |x: f64| exp(-0.5 * x) * surface.time_value(x, highest) < 0.15 * self.sizing.tolerance;
         [-1.0, 1.0].map(|side| {
             let mut distances = (8..prices.count / 2).map(|node| node as f64 * prices.step());
             distances.find(|distance| is_negligible(side * distance)).unwrap_or(0.5 * period)
@@ -134,16 +139,24 @@ impl Plan {
 
     /// `None` if it would be too large.
     pub fn geometry(&self, Rung { level, is_check, widening, has_kinks }: Rung) -> Option<Geometry> {
-        let (price_level, variance_level) = (level.div_ceil(2) - u32::from(is_check), level - u32::from(is_check));
         let step = self.calm * (0.5 * self.sizing.shortest.sqrt()).min(if has_kinks { 1.4 } else { f64::INFINITY });
-        let count = ((self.period / step).clamp(32.0, 1e7) as usize).next_power_of_two() << (price_level + widening);
-        let period = libm::ldexp(self.period, widening as i32) * 1.25_f64.powi(price_level as i32);
-        let (core, rows) = (self.core(widening), *ROWS.get(variance_level as usize)?);
-        let prices = PriceAxis { first: 0.5 * (core.0 + core.1 - period), period, count };
-        let entries = count * rows * rows;
-        let fits = entries <= MOST_ENTRIES && entries * self.sizing.horizon as usize <= MOST_WORK && period < 600.0;
-        let finesse = 1.0 + 0.2 * f64::from(variance_level);
-        fits.then(|| Geometry { prices, variances: self.variances(variance_level, rows), finesse })
+        let fewest = ((self.period / step).clamp(32.0, 1e7) as usize).next_power_of_two() << widening;
+        let period = |price_level: u32| libm::ldexp(self.period, widening as i32) * 1.25_f64.powi(price_level as i32);
+        let rows = *ROWS.get(level as usize)?;
+        let fits = |&price_level: &u32| {
+            let entries = (fewest << price_level) * rows * rows;
+            entries <= MOST_ENTRIES
+                && entries * self.sizing.horizon as usize <= MOST_WORK
+                && period(price_level) < 600.0
+        };
+        // Where there is no room to refine both axes, variance goes on alone.
+        let price_level = (1..=level.div_ceil(2)).rev().find(fits)? - u32::from(is_check);
+        let (level, core, period) = (level - u32::from(is_check), self.core(widening), period(price_level));
+        Some(Geometry {
+            prices: PriceAxis { first: 0.5 * (core.0 + core.1 - period), period, count: fewest << price_level },
+            variances: self.variances(level, ROWS[level as usize]),
+            finesse: 1.0 + 0.2 * f64::from(level),
+        })
     }
 }
 

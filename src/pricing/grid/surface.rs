@@ -21,7 +21,8 @@ pub(super) struct Surface {
     tails: Tails,
     /// From which a longer maturity can go on.
     pub spectrum: Option<Spectrum>,
-    pub accuracy: OnceLock<Accuracy>,
+    /// For the lower and the upper half of the states that it serves.
+    pub accuracy: [OnceLock<Accuracy>; 2],
 }
 
 impl Surface {
@@ -33,7 +34,7 @@ impl Surface {
             values,
             tails,
             spectrum: is_resumable.then_some(sweep.spectrum),
-            accuracy: OnceLock::new(),
+            accuracy: Default::default(),
         }
     }
 
@@ -65,7 +66,7 @@ impl Surface {
 
 impl Cached for Surface {
     fn bytes(&self) -> usize {
-        size_of_val(&self.values[..]) * (1 + usize::from(self.spectrum.is_some())) + 8 * self.prices.count
+        size_of_val(&self.values[..]) * (1 + usize::from(self.spectrum.is_some())) + 16 * self.prices.count
     }
 }
 
