@@ -48,6 +48,9 @@ pub(super) struct MarketFlags {
     /// A cash dividend, by ex-date or by trading days to it; may be repeated
     #[arg(long, value_name = "WHEN=AMOUNT", value_parser = dividend)]
     dividend: Vec<api::CashDividend>,
+    /// Approximate cash dividends by taking their present value off the spot
+    #[arg(long)]
+    present_value: bool,
     /// The day from which expiries are counted
     #[arg(long, value_name = "DATE", value_parser = date)]
     valuation_date: Option<Date>,
@@ -73,6 +76,11 @@ impl MarketFlags {
             rate: self.rate.or(base.rate),
             dividend_yield: self.dividend_yield.or(base.dividend_yield),
             dividends: if self.dividend.is_empty() { base.dividends } else { self.dividend },
+            dividend_method: if self.present_value {
+                api::DividendMethod::PresentValue.into()
+            } else {
+                base.dividend_method
+            },
             valuation_date: self.valuation_date.map_or(base.valuation_date, |date| date.to_string()),
             calendar: self.calendar.unwrap_or(base.calendar),
             intraday: intraday.or(base.intraday),

@@ -9,16 +9,23 @@ pub(super) fn may_exercise_later(job: &Job) -> bool {
     job.is_american && job.timeline.trading_days() > 0 && job.timeline.rewards_early_exercise(job.side)
 }
 
+/// What exercise pays now. Under the present-value method the lowered spot counts, but never for less than the real one.
+fn intrinsic_value(context: &Context, job: &Job) -> f64 {
+    job.side.payoff(context.spot(), job.strike).max(job.side.payoff(job.timeline.model_spot(), job.strike))
+}
+
 /// The better of holding on and exercising at once.
 pub(super) fn decide(context: &Context, job: &Job, held: Valuation, european_price: f64) -> Valuation {
-    let intrinsic = job.side.payoff(context.spot(), job.strike);
+    let intrinsic = intrinsic_value(context, job);
     let (holding, mut valuation) = (held.price.max(european_price), held);
     valuation.price = holding.max(intrinsic);
     valuation.early_exercise_premium = Some(valuation.price - european_price);
     if let Some(greeks) = &mut valuation.greeks {
-        let theta = (holding + greeks.theta).max(intrinsic) - valuation.price;
+        let intrinsic_later = job.a_day_later().map_or(intrinsic, |later| intrinsic_value(context, &later));
+        let theta = (holding + greeks.theta).max(intrinsic_later) - valuation.price;
         if intrinsic > 0.0 && intrinsic >= holding {
-            *greeks = Greeks { delta: job.side.sign(), ..Greeks::default() };
+            let rho = (intrinsic_value(context, &job.with_rate_shift(1e-6)) - intrinsic) / 1e-6;
+            *greeks = Greeks { delta: job.side.sign(), rho, ..Greeks::default() };
             valuation.greek_errors = valuation.greek_errors.map(|_| Greeks::default());
         }
         greeks.theta = theta;
@@ -29,7 +36,7 @@ pub(super) fn decide(context: &Context, job: &Job, held: Valuation, european_pri
 /// The constant volatility at which the option, exercised on the same days, has this price.
 pub(super) fn implied_volatility(context: &Context, job: &Job, valuation: &Valuation, noise: f64) -> Option<f64> {
     let price = valuation.price;
-    if price <= job.side.payoff(context.spot(), job.strike) + noise {
+    if price <= intrinsic_value(context, job) + noise {
         return None;
     }
     if !may_exercise_later(job) {

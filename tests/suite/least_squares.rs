@@ -168,6 +168,15 @@ fn every_combination_has_a_premium_on_puts_and_none_on_calls_without_a_yield() {
 }
 
 #[test]
+fn the_floor_is_reported_though_the_european_price_has_a_closed_form() {
+    let model = model(Family::AffineComponent, &[8.53e-5, 2.13e-6, 0.749, 297.0, 1.74e-6, 0.992, 71.4], 1.0);
+    let setup = Setup::new(model, 0.146);
+    assert_eq!(setup.value(&[european(Put, 100.0, 252)])[0].engine, Engine::Fourier);
+    let warnings = Pricer::default().value(&setup.request(&[american(Put, 100.0, 252)])).unwrap().warnings;
+    assert!(warnings.iter().any(|warning| warning.contains("floored")), "{warnings:?}");
+}
+
+#[test]
 fn standard_errors_match_the_spread_over_seeds() {
     let (setup, pricer) = (Setup::new(models::ngarch(), 0.25).with(|setup| setup.greeks = true), Pricer::default());
     let runs: Vec<_> = (0..200)

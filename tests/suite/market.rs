@@ -108,6 +108,10 @@ fn the_present_value_method_lowers_the_spot_in_any_engine() {
     let contracts = [european(Call, 100.0, 126), american(Put, 100.0, 126)];
     assert_eq!(approximate.value(&contracts)[0].engine, Engine::Fourier);
     contracts.iter().for_each(|&contract| assert_near!(approximate.price(contract), lowered.price(contract), 1e-9));
+    for strike in [115.0, 900.0] {
+        assert_near!(approximate.price(american(Put, strike, 126)), lowered.price(american(Put, strike, 126)), 1e-9);
+    }
+    assert_eq!(approximate.price(american(Call, 50.0, 63)), 50.0);
     assert_engines_agree(&approximate, &contracts);
 
     let exact = with_dividends(&setup, &[(63, 2.0)]).with(|setup| setup.method.engine = Some(Engine::Fourier));

@@ -56,7 +56,7 @@ impl Problem<'_> {
         }
     }
 
-    pub fn early(&self) -> Option<Side> {
+    fn early(&self) -> Option<Side> {
         self.is_american.then_some(self.job.side)
     }
 

@@ -39,9 +39,7 @@ impl<'a> Reading<'a> {
     pub fn new(problem: Problem<'a>, chosen: Option<(Choice, Arc<Surface>)>, today: Option<Today>) -> Self {
         let holding = match chosen {
             None => Holding::Nothing,
-            Some((choice, surface)) if choice.is_far => {
-                Holding::Line(surface.tail(ln(moneyness(&problem, 0.0)), problem.early()))
-            }
+            Some((choice, surface)) if choice.is_far => Holding::Line(surface.tail(ln(moneyness(&problem, 0.0)))),
             Some((_, surface)) => Holding::Surface(surface),
         };
         Self { problem, holding, today }

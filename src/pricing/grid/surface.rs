@@ -53,9 +53,8 @@ impl Surface {
     }
 
     /// The line that the value keeps to far out on the side of `x`.
-    pub fn tail(&self, x: f64, early: Option<Side>) -> Line {
-        let (line, in_the_money) = if x > 0.0 { (self.tails.right, Side::Call) } else { (self.tails.left, Side::Put) };
-        if early == Some(in_the_money) { Line::exercise(in_the_money) } else { line }
+    pub fn tail(&self, x: f64) -> Line {
+        if x > 0.0 { self.tails.right } else { self.tails.left }
     }
 
     /// The value less its tail: what wraps around.
@@ -121,10 +120,10 @@ impl Accuracy {
         let edge_errors = [left.iter_mut().rev().fold(floor, spread), right.iter_mut().fold(floor, spread)];
 
         let beyond = [(core.0, edge_errors[0]), (core.1, edge_errors[1])].map(|(x, edge_error)| {
-            let line = fine.tail(x, shape.early);
-            let gap = worst(x, &|price, _| line.at(price));
+            let exercised = shape.early.filter(|side| side.sign() * x > 0.0).map(Line::exercise);
+            let gap = worst(x, &|price, _| exercised.unwrap_or(fine.tail(x)).at(price));
             // Short of the exercise boundary, a small gap can still grow further out.
-            let is_settled = gap == 0.0 || shape.early.is_none_or(|side| line != Line::exercise(side));
+            let is_settled = gap == 0.0 || exercised.is_none();
             if shape.keeps_to_tails && is_settled { gap + edge_error } else { f64::INFINITY }
         });
         Self { core, step, errors, beyond }

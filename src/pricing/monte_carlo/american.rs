@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use rayon::prelude::*;
 
-use super::paths::GROUP;
+use super::paths::{GROUP, floor_warning};
 use super::premium::{Plan, Sums};
 use super::regression::Training;
 use super::rule::Decision;
@@ -24,17 +24,19 @@ pub(in crate::pricing) fn value(context: &Context, jobs: &[Job], europeans: &[Va
     let mut maturities: BTreeMap<_, Vec<usize>> = BTreeMap::new();
     jobs.iter().enumerate().for_each(|(i, job)| maturities.entry(job.timeline.identity()).or_default().push(i));
     let mut results: Vec<Valuation> = europeans.to_vec();
+    let (paths, mut floored) = ((worlds.groups() * GROUP) as f64, 0.0_f64);
     for members in maturities.values() {
         let timeline = &jobs[members[0]].timeline;
         let (plan, training) = (Plan::new(context, &worlds, timeline), Training::new(context, &worlds, timeline));
         for part in members.chunks(CONTRACTS_AT_ONCE) {
             let rules: Vec<(&Job, Vec<Decision>)> =
                 part.par_iter().map(|&i| (&jobs[i], training.learn(&jobs[i]))).collect();
-            for (&i, sums) in part.iter().zip(plan.simulate(&worlds, &rules)) {
-                add_premium(&mut results[i], &sums, (worlds.groups() * GROUP) as f64);
-            }
+            let (sums, touched) = plan.simulate(&worlds, &rules);
+            part.iter().zip(sums).for_each(|(&i, sums)| add_premium(&mut results[i], &sums, paths));
+            floored = floored.max(touched);
         }
     }
+    floor_warning(floored, paths).into_iter().for_each(|warning| context.warn(warning));
     results.into_iter().map(Ok).collect()
 }
 

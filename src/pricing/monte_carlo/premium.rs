@@ -101,9 +101,10 @@ impl Plan {
         Self { marks, cases, figures, first_decision: context.first_decision() }
     }
 
-    /// For each contract, the sums of each figure.
-    pub fn simulate(&self, worlds: &Worlds, rules: &[(&Job, Vec<Decision>)]) -> Vec<Vec<Sums>> {
+    /// For each contract the sums of each figure, and the paths that touched the variance floor.
+    pub fn simulate(&self, worlds: &Worlds, rules: &[(&Job, Vec<Decision>)]) -> (Vec<Vec<Sums>>, f64) {
         let mut totals = vec![vec![Sums::default(); self.figures.len()]; rules.len()];
+        let mut floored = 0.0;
         let firsts: Vec<usize> = (0..worlds.groups()).step_by(BLOCK).collect();
         // A few blocks at a time bounds the memory, and adding them in order fixes the bits.
         for wave in firsts.chunks(256) {
@@ -111,12 +112,13 @@ impl Plan {
                 .par_iter()
                 .map(|&first| self.block(worlds, rules, first..worlds.groups().min(first + BLOCK)))
                 .collect();
-            for block in blocks {
+            for (block, touched) in blocks {
+                floored += touched;
                 let sums = totals.iter_mut().flatten().flat_map(|sums| &mut sums.0);
                 sums.zip(block.iter().flatten().flat_map(|more| more.0)).for_each(|(sum, more)| *sum += more);
             }
         }
-        totals
+        (totals, floored)
     }
 
     fn block(
@@ -124,12 +126,13 @@ impl Plan {
         worlds: &Worlds,
         rules: &[(&Job, Vec<Decision>)],
         groups: std::ops::Range<usize>,
-    ) -> Vec<Vec<Sums>> {
+    ) -> (Vec<Vec<Sums>>, f64) {
         let mut sums = vec![vec![Sums::default(); self.figures.len()]; rules.len()];
         let mut tapes =
             [World::Base, World::HigherVolatility, World::HigherRate].map(|world| (world, [Tape::default()]));
         let (mut tracks, mut outcomes) =
             (vec![Track::default(); self.cases.len()], vec![Outcome::default(); self.cases.len()]);
+        let mut floored = 0.0;
         for group in groups {
             for (world, tape) in
                 tapes.iter_mut().filter(|(world, _)| self.cases.iter().any(|case| case.world == *world))
@@ -139,6 +142,7 @@ impl Plan {
             for (track, case) in tracks.iter_mut().zip(&self.cases) {
                 track.follow(&tapes[case.world as usize].1[0], &case.rows, &case.stops, &[[case.spot; LANES]; VECTORS]);
             }
+            floored += tapes[0].1[0].floored;
             let growth = &tapes[0].1[0].growth[self.cases[0].rows[self.cases[0].rows.len() - 1]];
             for ((job, decisions), sums) in rules.iter().zip(&mut sums) {
                 vectorized!(simd => {
@@ -152,7 +156,7 @@ impl Plan {
                 });
             }
         }
-        sums
+        (sums, floored)
     }
 
     #[inline(always)]
