@@ -81,6 +81,11 @@ impl Job<'_> {
         Self { timeline: self.timeline.with_rate_shift(shift), ..*self }
     }
 
+    /// What noise must not take a price below. A drop can wipe the share out, and then the forward bounds nothing.
+    pub fn price_floor(&self) -> f64 {
+        if self.timeline.has_drops() { 0.0 } else { self.lower_bound() }
+    }
+
     /// The least that a European option is worth.
     pub fn lower_bound(&self) -> f64 {
         self.timeline.discount() * self.side.payoff(self.timeline.forward(), self.strike)

@@ -65,8 +65,7 @@ fn value_one(context: &Context, library: &Library, problem: Problem) -> Result<V
     let reading = Reading::new(problem, chosen, context.market.today);
     let price = reading.price(0.0, context.state.next_variance);
     let greeks = context.greeks.then(|| greeks(context, library, &reading, choice, price));
-    let mut valuation =
-        Valuation::new(Engine::Grid, price.max(if job.timeline.has_drops() { 0.0 } else { job.lower_bound() }), greeks);
+    let mut valuation = Valuation::new(Engine::Grid, price.max(job.price_floor()), greeks);
     // Far below the tolerance, a grid and its check share errors that their difference cannot show.
     valuation.error_estimate = Some(
         choice.map_or(0.0, |choice| choice.error).max(0.01 * context.method.tolerance) * error_scale(context, &problem),
@@ -84,8 +83,9 @@ fn sizing(context: &Context, problem: &Problem) -> Sizing {
     let (timeline, variance) = (&problem.job.timeline, context.state.next_variance);
     let variance_at_close = context.market.today.map_or(variance, |today| {
         let dynamics = &context.prepared.dynamics;
+        let rest = dynamics.rest_of_day(today, variance);
         // Half a deviation more of today's move stands for what is yet to come.
-        let shock = |draw: f64| dynamics.rest_of_day(today, variance).shorten(draw * variance.sqrt()).1;
+        let shock = |draw: f64| rest.shorten(draw * variance.sqrt()).1;
         0.5 * (dynamics.next_variance(variance, shock(-0.5)) + dynamics.next_variance(variance, shock(0.5)))
     });
     let dividends = if timeline.has_drops() {

@@ -1,14 +1,12 @@
 //! The early-exercise premium by simulation: a rule is learnt on one set of paths, and valued on another.
 
-use std::collections::BTreeMap;
-
 use rayon::prelude::*;
 
-use super::paths::{GROUP, floor_warning};
+use super::paths::floor_warning;
 use super::premium::{Plan, Sums};
 use super::regression::Training;
 use super::rule::Decision;
-use super::scenario::Worlds;
+use super::scenario::{Worlds, by_maturity};
 use crate::error::Result;
 use crate::pricing::job::{Context, Job};
 use crate::pricing::{Engine, Greeks, Valuation};
@@ -21,11 +19,9 @@ const CONTRACTS_AT_ONCE: usize = 128;
 /// Adds each contract's premium to its European value. Exercise at once is left to the caller.
 pub(in crate::pricing) fn value(context: &Context, jobs: &[Job], europeans: &[Valuation]) -> Vec<Result<Valuation>> {
     let worlds = Worlds::new(context, VARIANCE_BUMP);
-    let mut maturities: BTreeMap<_, Vec<usize>> = BTreeMap::new();
-    jobs.iter().enumerate().for_each(|(i, job)| maturities.entry(job.timeline.identity()).or_default().push(i));
     let mut results: Vec<Valuation> = europeans.to_vec();
-    let (paths, mut floored) = ((worlds.groups() * GROUP) as f64, 0.0_f64);
-    for members in maturities.values() {
+    let (paths, mut floored) = (worlds.path_count(), 0.0_f64);
+    for members in by_maturity(jobs) {
         let timeline = &jobs[members[0]].timeline;
         let (plan, training) = (Plan::new(context, &worlds, timeline), Training::new(context, &worlds, timeline));
         for part in members.chunks(CONTRACTS_AT_ONCE) {

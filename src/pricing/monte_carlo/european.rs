@@ -1,12 +1,10 @@
 //! European prices and Greeks from one set of paths.
 
-use std::collections::BTreeMap;
-
 use rayon::prelude::*;
 
-use super::paths::{BLOCK, GROUP, Mark, Row, Tape, floor_warning};
+use super::paths::{BLOCK, Mark, Row, Tape, floor_warning};
 use super::sample::{Estimate, Leg, Sample, estimate};
-use super::scenario::{SMALL_BUMP, World, Worlds, row_of, sorted_marks};
+use super::scenario::{SMALL_BUMP, World, Worlds, by_maturity, row_of, sorted_marks};
 use crate::error::{Error, Result};
 use crate::market::{Side, Timeline};
 use crate::pricing::job::{Context, Job};
@@ -53,14 +51,8 @@ struct Bumped {
 
 pub(in crate::pricing) fn value(context: &Context, jobs: &[Job]) -> Vec<Result<Valuation>> {
     let worlds = Worlds::new(context, SMALL_BUMP);
-    let mut maturities: BTreeMap<_, Vec<usize>> = BTreeMap::new();
-    for (i, job) in jobs.iter().enumerate() {
-        maturities.entry(job.timeline.identity()).or_default().push(i);
-    }
-    let plans: Vec<(Plan, Vec<usize>)> = maturities
-        .into_values()
-        .map(|members| (Plan::new(context, &worlds, &jobs[members[0]].timeline), members))
-        .collect();
+    let plans: Vec<(Plan, Vec<usize>)> =
+        by_maturity(jobs).map(|members| (Plan::new(context, &worlds, &jobs[members[0]].timeline), members)).collect();
 
     let most_recipes = plans.iter().map(|(plan, _)| plan.recipes.len()).max().unwrap_or(1);
     let plans_at_once = (SAMPLE_BYTES / (most_recipes * worlds.groups() * size_of::<Row>())).max(1);
@@ -74,7 +66,7 @@ pub(in crate::pricing) fn value(context: &Context, jobs: &[Job]) -> Vec<Result<V
             results.par_extend(members.par_iter().map(|&i| (i, plan.value(context, &worlds, own, &jobs[i]))));
         }
     }
-    if let Some(warning) = floor_warning(floored, (worlds.groups() * GROUP) as f64) {
+    if let Some(warning) = floor_warning(floored, worlds.path_count()) {
         context.warn(warning);
     }
     results.sort_by_key(|&(i, _)| i);
@@ -138,8 +130,7 @@ impl Plan {
                 "fewer than {FEW_PATHS} paths end beyond some strikes, so their standard errors may be too small; use more paths"
             ));
         }
-        let floor = if self.base.has_drops { 0.0 } else { job.lower_bound() };
-        let mut valuation = Valuation::new(Engine::MonteCarlo, price.value.max(floor), None);
+        let mut valuation = Valuation::new(Engine::MonteCarlo, price.value.max(job.price_floor()), None);
         valuation.standard_error = Some(price.error);
 
         if let Some(bumped) = &self.bumped {

@@ -68,13 +68,10 @@ impl Sums {
 impl Plan {
     pub fn new(context: &Context, worlds: &Worlds, timeline: &Timeline) -> Self {
         let later = timeline.a_day_later().filter(|_| context.greeks);
-        let marks_of = |timeline: &Timeline| {
-            (0..=timeline.trading_days() as usize).map(|stop| worlds.mark(timeline, stop)).collect::<Vec<_>>()
-        };
-        let marks = sorted_marks([timeline].into_iter().chain(&later).flat_map(marks_of));
+        let marks = sorted_marks([timeline].into_iter().chain(&later).flat_map(|timeline| worlds.marks(timeline)));
         let mut cases = Vec::new();
         let mut case = |world, timeline: &Timeline, bump: f64, follows: Option<usize>| {
-            let rows = marks_of(timeline).into_iter().map(|mark| row_of(&marks, mark)).collect();
+            let rows = worlds.marks(timeline).into_iter().map(|mark| row_of(&marks, mark)).collect();
             let (spot, follows) = (timeline.model_spot() + bump * context.spot(), follows.unwrap_or(cases.len()));
             cases.push(Case { world, stops: timeline.stops(), rows, spot, follows });
             cases.len() - 1

@@ -39,7 +39,7 @@ impl Training {
     pub fn new(context: &Context, worlds: &Worlds, timeline: &Timeline) -> Self {
         let stops = timeline.stops();
         let rows: Vec<usize> = (0..stops.len()).collect();
-        let marks: Vec<_> = rows.iter().map(|&stop| worlds.mark(timeline, stop)).collect();
+        let marks = worlds.marks(timeline);
         let has_long_run = context.prepared.model().family().has_components();
         // The loss from a rule's noise falls as 1/n, and a price's error only as its root, so fewer paths serve.
         let groups = worlds

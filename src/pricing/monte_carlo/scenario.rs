@@ -1,11 +1,12 @@
 //! The worlds that Greeks compare, all driven by the same draws.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::paths::{GROUP, Mark, Paths};
 use crate::market::Timeline;
 use crate::model::VarianceState;
-use crate::pricing::job::Context;
+use crate::pricing::job::{Context, Job};
 use crate::pricing::prepared::{Prepared, typical_variance};
 
 /// Payoffs are continuous along a path, so small bumps add no noise, and leave no bias.
@@ -40,6 +41,11 @@ impl<'a> Worlds<'a> {
         (self.context.method.paths as usize).div_ceil(GROUP)
     }
 
+    /// The paths asked for, rounded up to whole groups.
+    pub fn path_count(&self) -> f64 {
+        (self.groups() * GROUP) as f64
+    }
+
     /// The rise in annual volatility that [`World::HigherVolatility`] stands for.
     pub fn volatility_bump(&self) -> f64 {
         let volatility =
@@ -57,7 +63,7 @@ impl<'a> Worlds<'a> {
     /// The relative bump of the spot for gamma. It shrinks with the paths, so that its bias stays well
     /// inside the standard error.
     pub fn gamma_bump(&self, timeline: &Timeline, width: f64) -> f64 {
-        width * self.deviation(timeline) * libm::pow((self.groups() * GROUP) as f64, -0.2)
+        width * self.deviation(timeline) * libm::pow(self.path_count(), -0.2)
     }
 
     /// The world whose paths serve a higher rate.
@@ -79,12 +85,26 @@ impl<'a> Worlds<'a> {
         }
     }
 
+    /// Where each of a timeline's stops falls on the paths.
+    pub fn marks(&self, timeline: &Timeline) -> Vec<Mark> {
+        (0..=timeline.trading_days() as usize).map(|stop| self.mark(timeline, stop)).collect()
+    }
+
     /// Where a timeline's stop falls on the paths.
     pub fn mark(&self, timeline: &Timeline, stop: usize) -> Mark {
         let (stop, whole_days) = (stop as u32, timeline.whole_days());
         let closes = stop.min(whole_days) + u32::from(self.context.market.today.is_some());
         Mark { closes, night: if stop > whole_days { timeline.last_night() } else { 0.0 } }
     }
+}
+
+/// The positions of the jobs that share each maturity, the shortest first.
+pub(super) fn by_maturity(jobs: &[Job]) -> impl Iterator<Item = Vec<usize>> {
+    let mut maturities: BTreeMap<_, Vec<usize>> = BTreeMap::new();
+    for (i, job) in jobs.iter().enumerate() {
+        maturities.entry(job.timeline.identity()).or_default().push(i);
+    }
+    maturities.into_values()
 }
 
 /// Marks in the order that a simulation wants them, each once.
