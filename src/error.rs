@@ -17,12 +17,12 @@ pub enum ErrorKind {
     Precondition,
     /// Somebody else wrote first.
     Conflict,
-    /// The API offers it, and this release does not.
-    Unimplemented,
     /// No answer could be computed to the promised accuracy.
     Numerical,
     /// The store failed. Nothing was changed.
     Storage,
+    /// The caller left before the answer was ready.
+    Cancelled,
 }
 
 /// An error, with the field that it is about.
@@ -44,10 +44,6 @@ impl Error {
 
     pub(crate) fn numerical(field: impl Into<String>, message: impl Into<String>) -> Self {
         Self::new(ErrorKind::Numerical, field, message)
-    }
-
-    pub(crate) fn unimplemented(field: impl Into<String>, what: &str) -> Self {
-        Self::new(ErrorKind::Unimplemented, field, format!("{what} is not implemented"))
     }
 
     /// Places the field inside `parent`: `omega` becomes `model.omega`.

@@ -21,6 +21,7 @@
 
 pub mod api;
 pub mod calibration;
+mod cancel;
 #[doc(hidden)]
 pub mod cli;
 mod error;

@@ -18,6 +18,14 @@ pub(crate) const PATHS: u64 = 20_000_000;
 pub(crate) const SIMULATION_WORK: u64 = 30_000_000_000;
 /// The days of all the grid's separate sweeps in one request: a few minutes of one core.
 pub(crate) const SWEPT_DAYS: u64 = 500_000;
+/// Quotes, and chains, in one fit or evaluation.
+pub(crate) const QUOTES: usize = 1_000_000;
+pub(crate) const CHAINS: usize = 100_000;
+/// Each date's longest maturity, summed over the dates of one fit: ten years of daily chains out to three years.
+pub(crate) const FITTED_DAYS: u64 = 2_000_000;
+/// Models in one evaluation, and those times its quotes.
+pub(crate) const CONTENDERS: usize = 32;
+pub(crate) const EVALUATED_QUOTES: usize = 10_000_000;
 /// Bytes in the name of an underlying or the id of a contract.
 pub(crate) const NAME_BYTES: usize = 256;
 /// Bytes in one gRPC message.

@@ -3,7 +3,7 @@
 use nalgebra::DVectorView;
 
 use super::optimizer::{Objective, Optimum};
-use super::space::Contact;
+use super::space::{Contact, Space};
 use super::{Matrix, Vector};
 
 /// Curvature below this share of the usual is none.
@@ -14,6 +14,15 @@ pub(super) struct Inference {
     pub errors: Vec<Option<f64>>,
     /// The parameters that can move without changing the likelihood.
     pub unidentified: Vec<usize>,
+}
+
+impl Inference {
+    /// `data` is what was fitted.
+    pub fn warning(&self, space: &Space, data: &str) -> Option<String> {
+        let names: Vec<&str> = self.unidentified.iter().map(|&i| &*space.parameters[i].name).collect();
+        (!names.is_empty())
+            .then(|| format!("the information matrix is singular: the {data} do not identify {}", names.join(", ")))
+    }
 }
 
 /// `has_kinks` asks for differences that are wide enough to step over them.

@@ -3,6 +3,7 @@
 use super::optimizer::{Evaluation, Objective};
 use super::space::Space;
 use super::{Matrix, Vector};
+use crate::cancel::Cancel;
 use crate::model::{Day, Density, Origin, TRADING_DAYS_PER_YEAR, VarianceState, walk, with_recursion};
 use crate::numerics::{Dual, LANES, Lanes, Real, Simd, ln, vectorized};
 
@@ -14,13 +15,14 @@ pub(super) struct Likelihood<'a> {
     excess_returns: Vec<f64>,
     daily_rate: f64,
     start: VarianceState,
+    cancel: &'a Cancel,
 }
 
 impl<'a> Likelihood<'a> {
-    pub fn new(space: &'a Space, returns: &[f64], rate: f64, initial_variance: f64) -> Self {
+    pub fn new(space: &'a Space, returns: &[f64], rate: f64, initial_variance: f64, cancel: &'a Cancel) -> Self {
         let daily_rate = rate / TRADING_DAYS_PER_YEAR;
         let excess_returns = returns.iter().map(|log_return| log_return - daily_rate).collect();
-        Self { space, excess_returns, daily_rate, start: space.family.initial_state(initial_variance) }
+        Self { space, excess_returns, daily_rate, start: space.family.initial_state(initial_variance), cancel }
     }
 
     /// The value of the mean's parameter that would match the returns if their variance were constant.
@@ -93,6 +95,7 @@ impl<'a> Likelihood<'a> {
     /// Shows each day to `visit`, with the log density of its shock.
     #[inline(always)]
     fn walk<T: Real>(&self, values: &[T], mut visit: impl FnMut(&Day<T>, T)) {
+        self.cancel.checkpoint();
         let Space { family, mean, .. } = *self.space;
         let (own, rest) = values.split_at(self.space.variance_parameters());
         let mean = mean.equation(family, rest[0], self.daily_rate);
@@ -178,7 +181,8 @@ mod tests {
         {
             let specification = Specification { mean, shock, variance_targeting, ..Specification::new(family) };
             let space = Space::new(&specification, 1e-4).unwrap();
-            let likelihood = Likelihood::new(&space, &returns, 0.03, 1.2e-4);
+            let never = Cancel::default();
+            let likelihood = Likelihood::new(&space, &returns, 0.03, 1.2e-4, &never);
             let plain = |point: &Vector| {
                 -space.model(point).unwrap().filter(&returns, 0.03, Some(1.2e-4)).unwrap().log_likelihood
             };

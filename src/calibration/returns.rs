@@ -5,7 +5,8 @@ use super::likelihood::Likelihood;
 use super::optimizer::Optimum;
 use super::search::{best_optimum, cheapest_first};
 use super::space::Space;
-use super::{Diagnostics, Estimate, Fit, Specification};
+use super::{Diagnostics, Fit, Specification};
+use crate::cancel::Cancel;
 use crate::error::{Error, Result, at_most};
 use crate::limits;
 use crate::market::check_rate;
@@ -20,25 +21,32 @@ const LONG_SAMPLE: usize = 4000;
 
 /// Fits a model to daily log returns, in decimals.
 pub fn fit_returns(specification: &Specification, returns: &[f64]) -> Result<Fit> {
+    fit_until(specification, returns, &Cancel::default())
+}
+
+pub(crate) fn fit_until(specification: &Specification, returns: &[f64], cancel: &Cancel) -> Result<Fit> {
     check(specification, returns)?;
     let mut space = Space::new(specification, sample_variance(returns)?)?;
-    let fit = fit_within(&space, specification, returns)?;
+    let fit = fit_within(&space, specification, returns, cancel)?;
     // Below zero, EGARCH's alpha makes the filter unstable, and the likelihood too rough to have an optimum.
     if !fit.converged && space.family == Family::Egarch && space.free.contains(&1) {
         space.parameters[1].lower = 0.0;
-        return Ok(fit_within(&space, specification, returns).ok().filter(|stable| stable.converged).unwrap_or(fit));
+        return Ok(fit_within(&space, specification, returns, cancel)
+            .ok()
+            .filter(|stable| stable.converged)
+            .unwrap_or(fit));
     }
     Ok(fit)
 }
 
-fn fit_within(space: &Space, specification: &Specification, returns: &[f64]) -> Result<Fit> {
+fn fit_within(space: &Space, specification: &Specification, returns: &[f64], cancel: &Cancel) -> Result<Fit> {
     let fewest = FEWEST_RETURNS.max(3 * space.free.len());
     if returns.len() < fewest {
         let message = format!("too few closes: this fit needs at least {}, got {}", fewest + 1, returns.len() + 1);
         return Err(Error::invalid("observations", message));
     }
     let initial_variance = first_variance(returns, specification.initial_variance)?;
-    let likelihood = Likelihood::new(space, returns, specification.rate, initial_variance);
+    let likelihood = Likelihood::new(space, returns, specification.rate, initial_variance, cancel);
     let optimum = maximise(specification, space, &likelihood, returns)?;
 
     let unsuited =
@@ -57,17 +65,9 @@ fn fit_within(space: &Space, specification: &Specification, returns: &[f64]) -> 
         warnings.push(format!("the model has no stationary variance (persistence {:.5})", model.persistence()));
     }
     warnings.extend(filtered.scale_warning());
-    let parameter_count = space.free.len() + usize::from(space.targets_variance);
-    let diagnostics = Diagnostics::new(&model, &filtered, specification.rate, parameter_count, &mut warnings);
-    let estimates = space.parameters.iter().zip(model.all_values()).zip(errors);
+    let diagnostics = Diagnostics::new(&model, &filtered, specification.rate, space.parameter_count(), &mut warnings);
     Ok(Fit {
-        estimates: estimates
-            .map(|((parameter, value), standard_error)| Estimate {
-                name: parameter.name.to_string(),
-                value,
-                standard_error,
-            })
-            .collect(),
+        estimates: space.estimates(&model, errors),
         model,
         state: filtered.state,
         converged: optimum.converged,
@@ -77,7 +77,7 @@ fn fit_within(space: &Space, specification: &Specification, returns: &[f64]) -> 
     })
 }
 
-fn check(specification: &Specification, returns: &[f64]) -> Result<()> {
+pub(super) fn check(specification: &Specification, returns: &[f64]) -> Result<()> {
     specification.family.check()?;
     if let Family::HestonNandi { lags } = specification.family {
         at_most("further_lags", lags as usize - 1, limits::FITTED_LAGS as usize - 1)?;
@@ -95,12 +95,7 @@ fn maximise(specification: &Specification, space: &Space, likelihood: &Likelihoo
     let mean = likelihood.plain_mean();
     let starts = space.starts(mean);
     let costs = likelihood.costs(&starts);
-    let given = specification.start.as_ref().and_then(|start| {
-        // What the start does not share with the fit begins as usual.
-        let same_mean = start.mean().with_value(0.0) == space.mean.with_value(0.0);
-        let rest = [if same_mean { start.mean().value() } else { mean }, start.shock().shape().unwrap_or(1.5)];
-        space.point_near(&[start.values(), &rest].concat())
-    });
+    let given = specification.start.as_ref().and_then(|start| space.point_of(start, mean));
     let quorum =
         match (space.variance_parameters() > 4, returns.len() < LONG_SAMPLE || has_outlier(returns, space.variance)) {
             (false, false) => 1,
@@ -138,9 +133,6 @@ fn standard_errors(
     }
     let has_kinks = space.family == Family::Egarch || space.shock != Shock::Normal;
     let inference = infer(likelihood, optimum, &contacts, has_kinks);
-    if !inference.unidentified.is_empty() {
-        let names: Vec<&str> = inference.unidentified.iter().map(|&i| &*space.parameters[i].name).collect();
-        warnings.push(format!("the information matrix is singular: the returns do not identify {}", names.join(", ")));
-    }
+    warnings.extend(inference.warning(space, "returns"));
     inference.errors
 }

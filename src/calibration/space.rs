@@ -3,7 +3,7 @@
 use nalgebra::{Cholesky, Dyn};
 
 use super::quadratic::{self, HalfSpace};
-use super::{Matrix, Specification, Vector};
+use super::{Estimate, Matrix, Specification, Vector};
 use crate::error::{Error, Result, quoted};
 use crate::model::{Constraint, Family, Mean, Model, Parameter, Rules, Shock};
 
@@ -130,8 +130,49 @@ impl Space {
         Model::new(self.family, &values[..count], self.mean.with_value(values[count]), self.shock_of(&values))
     }
 
+    /// Small steps along a coordinate that keep to its own bounds, with the model at the end of each.
+    pub fn neighbours(&self, point: &Vector, coordinate: usize) -> impl Iterator<Item = (f64, Model)> {
+        let (size, (lower, upper)) = (1e-5 * point[coordinate].abs().max(0.05), self.bounds(coordinate));
+        let steps = [size, -size].into_iter().filter(move |step| (lower..=upper).contains(&(point[coordinate] + step)));
+        steps.map(move |step| {
+            let mut moved = point.clone();
+            moved[coordinate] += step;
+            let (values, count) = (self.values(&moved), self.variance_parameters());
+            (
+                step,
+                Model::unchecked(
+                    self.family,
+                    &values[..count],
+                    self.mean.with_value(values[count]),
+                    self.shock_of(&values),
+                ),
+            )
+        })
+    }
+
+    /// The parameters that are estimated, a targeted one included.
+    pub fn parameter_count(&self) -> usize {
+        self.free.len() + usize::from(self.targets_variance)
+    }
+
+    /// A model's values by name, with as many standard errors as are given.
+    pub fn estimates(&self, model: &Model, errors: Vec<Option<f64>>) -> Vec<Estimate> {
+        let estimate = |(i, (parameter, value)): (usize, (&Parameter, f64))| Estimate {
+            name: parameter.name.to_string(),
+            value,
+            standard_error: errors.get(i).copied().flatten(),
+        };
+        self.parameters.iter().zip(model.all_values()).enumerate().map(estimate).collect()
+    }
+
+    /// The allowed point nearest to a model of the family. If its mean is of another kind, `mean` stands in.
+    pub fn point_of(&self, model: &Model, mean: f64) -> Option<Vector> {
+        let rest = [model.mean().value_as(self.mean).unwrap_or(mean), model.shock().shape().unwrap_or(1.5)];
+        self.point_near(&[model.values(), &rest].concat())
+    }
+
     /// The allowed point nearest to these values of every parameter.
-    pub fn point_near(&self, values: &[f64]) -> Option<Vector> {
+    fn point_near(&self, values: &[f64]) -> Option<Vector> {
         let (size, mut values) = (self.free.len(), values.to_vec());
         self.add_leverage_memory(&mut values, 1.0);
         let point = Vector::from_fn(size, |coordinate, _| values[self.free[coordinate]] / self.scale(coordinate));
@@ -140,6 +181,21 @@ impl Space {
 
     /// The family's usual starting points, at the level of the returns and with this value of the mean.
     pub fn starts(&self, mean: f64) -> Vec<Vector> {
+        self.points_from(self.rules.starts(self.variance), mean)
+    }
+
+    /// Those for a steep smile. A family with no leverage to spare gets its skew from the risk premium, if that is free.
+    pub fn skewed_starts(&self, mean: f64) -> Vec<Vector> {
+        match self.rules.skewed_starts(self.variance) {
+            own if !own.is_empty() => self.points_from(own, mean),
+            _ if matches!(self.mean, Mean::RiskPremium(_)) && self.free.contains(&self.variance_parameters()) => {
+                self.starts(0.8)
+            }
+            _ => Vec::new(),
+        }
+    }
+
+    fn points_from(&self, own_values: Vec<Vec<f64>>, mean: f64) -> Vec<Vector> {
         let start = |values: Vec<f64>| {
             let usual = values.into_iter().chain([mean]).chain(self.shock.shape().map(|_| 1.5));
             let mut values: Vec<f64> = usual.zip(&self.held).map(|(usual, held)| held.unwrap_or(usual)).collect();
@@ -150,7 +206,7 @@ impl Space {
             self.point_near(&values)
         };
         let mut starts: Vec<Vector> = Vec::new();
-        for point in self.rules.starts(self.variance).into_iter().filter_map(start) {
+        for point in own_values.into_iter().filter_map(start) {
             if !starts.contains(&point) {
                 starts.push(point);
             }
@@ -201,6 +257,31 @@ impl Space {
             point += quadratic::minimise(metric, &Vector::zeros(point.len()), &self.walls(&point))?;
         }
         None
+    }
+
+    /// Takes a step within `walls`. Where it ends on one of them to first order, the point is brought onto the true,
+    /// curved one.
+    pub fn advance(
+        &self,
+        from: &Vector,
+        step: &Vector,
+        walls: &[HalfSpace],
+        metric: &Cholesky<f64, Dyn>,
+    ) -> Option<Vector> {
+        let met: Vec<usize> =
+            (0..walls.len()).filter(|&i| walls[i].normal.dot(step) - walls[i].least < TOUCHING).collect();
+        let mut point = from + step;
+        for _ in 0..if met.is_empty() { 0 } else { 4 } {
+            let mut walls = self.walls(&point);
+            for &i in &met {
+                walls.push(HalfSpace { normal: -&walls[i].normal, least: -walls[i].least - 0.01 * TOUCHING });
+            }
+            match quadratic::minimise(metric, &Vector::zeros(point.len()), &walls) {
+                Some(correction) => point += correction,
+                None => break,
+            }
+        }
+        self.restore(point, metric)
     }
 
     /// The bounds and constraints that a point is on.

@@ -2,167 +2,210 @@
 
 use std::path::PathBuf;
 
-use anyhow::{Result, ensure};
+use anyhow::{Result, bail, ensure};
 use clap::Args;
 
-use super::client::{Connection, answer};
-use super::files::{DateRange, message, number};
-use super::output::{self, digits, parse_enum, percent};
-use super::ranking::{self, Form};
-use crate::api::{self, Family, Mean, Shock};
+use super::chains::QuoteFlags;
+use super::client::{Client, Connection, answer, refusal};
+use super::files::{DateRange, PendingFile, message};
+use super::forms::{Form, FormFlags};
+use super::market::MarketFlags;
+use super::output::{self, Table, digits, parse_enum, percent};
+use super::progress::{Bar, Bars};
+use super::ranking::Ranking;
+use super::{report, scores};
+use crate::api::{self, Objective, calibrate_with_progress_response::Event};
 
+/// The history that `calibrate` and `evaluate` work from.
 #[derive(Args)]
-#[command(allow_negative_numbers = true)]
-pub(super) struct Calibrate {
+pub(super) struct HistoryFlags {
     /// The stored underlying, whose history is used unless --closes is given
-    #[arg(required_unless_present = "closes")]
-    name: Option<String>,
-    /// A CSV file of closes to fit
+    pub name: Option<String>,
+    /// A file of closes
     #[arg(long, value_name = "FILE")]
     closes: Option<PathBuf>,
     #[command(flatten)]
     range: DateRange,
-    /// constant, garch, ngarch, gjr, egarch, figarch, heston-nandi, affine-component or ngarch-component;
-    /// several separated by commas, or all
-    #[arg(long, required = true, value_delimiter = ',', value_parser = families)]
-    family: Vec<Families>,
-    /// normal, ged, or both
-    #[arg(long, value_delimiter = ',', default_value = "normal", value_parser = |text: &str| parse_enum(text, "SHOCK_", Shock::as_str_name))]
-    shock: Vec<Shock>,
-    /// risk-premium or constant
-    #[arg(long, default_value = "risk-premium", value_parser = |text: &str| parse_enum(text, "MEAN_", Mean::as_str_name))]
-    mean: Mean,
-    /// Heston-Nandi lags beyond the first; several separated by commas
-    #[arg(long, value_name = "N", value_delimiter = ',')]
-    further_lags: Vec<u32>,
-    /// FIGARCH lags to keep [default: 1000]
-    #[arg(long, value_name = "N")]
-    truncation: Option<u32>,
-    /// Hold a parameter; may be repeated
-    #[arg(long, value_name = "NAME=VALUE", value_parser = assignment)]
-    fix: Vec<(String, f64)>,
-    /// Tie the stationary variance to the sample's
-    #[arg(long)]
-    variance_targeting: bool,
-    /// The rate of the mean equation [default: the stored one, or 0]
-    #[arg(long)]
-    rate: Option<f64>,
-    /// The variance of the first return [default: the sample's]
-    #[arg(long, value_name = "VARIANCE")]
-    initial_variance: Option<f64>,
-    /// A model to start from, besides the usual points
+}
+
+impl HistoryFlags {
+    pub fn read(&self) -> Result<Vec<api::Observation>> {
+        self.range.read_closes(self.closes.as_deref())
+    }
+
+    /// What a report is about.
+    pub fn subject(&self) -> String {
+        let file = self.closes.as_ref().and_then(|path| path.file_name());
+        self.name
+            .clone()
+            .or(file.map(|name| name.to_string_lossy().into_owned()))
+            .unwrap_or_else(|| "quotes".to_owned())
+    }
+}
+
+#[derive(Args)]
+#[command(allow_negative_numbers = true)]
+pub(super) struct Calibrate {
+    #[command(flatten)]
+    history: HistoryFlags,
+    /// returns, quotes, joint or spot-variance [default: quotes if there are any, else returns]
+    #[arg(long, value_parser = |text: &str| parse_enum(text, "OBJECTIVE_", Objective::as_str_name))]
+    objective: Option<Objective>,
+    /// A model to start from, besides the usual points; the one to hold, for spot-variance
     #[arg(long, value_name = "JSON|@FILE", value_parser = message::<api::Model>)]
     start: Option<api::Model>,
     /// Make a converged fit the underlying's model
     #[arg(long, requires = "name")]
     publish: bool,
+    /// Print each quote's residual
+    #[arg(long, requires = "quotes")]
+    residuals: bool,
+    /// Write a self-contained HTML page
+    #[arg(long, value_name = "FILE")]
+    report: Option<PathBuf>,
+    #[command(flatten)]
+    forms: FormFlags,
+    #[command(flatten)]
+    quotes: QuoteFlags,
+    #[command(flatten)]
+    market: MarketFlags,
     #[command(flatten)]
     connection: Connection,
 }
 
-#[derive(Clone)]
-struct Families(Vec<Family>);
-
-fn families(text: &str) -> Result<Families, String> {
-    if text == "all" {
-        return Ok(Families((1..).map_while(|number| Family::try_from(number).ok()).collect()));
-    }
-    Ok(Families(vec![parse_enum(text, "FAMILY_", Family::as_str_name)?]))
-}
-
-fn assignment(text: &str) -> Result<(String, f64), String> {
-    let (name, value) = text.split_once('=').ok_or("must be like beta=0.9")?;
-    Ok((name.to_owned(), number(value)?))
-}
-
 impl Calibrate {
     pub async fn run(self) -> Result<()> {
-        let forms = self.forms()?;
-        let template = api::CalibrateRequest {
-            underlying: self.name.unwrap_or_default(),
-            observations: self.range.read_closes(self.closes.as_deref())?,
-            mean: self.mean.into(),
-            rate: self.rate,
-            initial_variance: self.initial_variance,
-            fixed: self.fix.into_iter().collect(),
-            variance_targeting: self.variance_targeting,
-            start: self.start,
-            publish: self.publish,
-            ..Default::default()
-        };
-        let client = self.connection.open().await?;
-        let start_fit = |form: &Form| {
-            let request = api::CalibrateRequest {
-                family: form.family.into(),
-                shock: form.shock.into(),
-                further_lags: form.further_lags,
-                truncation: self.truncation.filter(|_| form.family == Family::Figarch),
-                ..template.clone()
-            };
-            let mut client = client.clone();
-            tokio::spawn(async move { answer(client.calibrate(request).await) })
-        };
-        let mut fits = Vec::new();
-        for (running, form) in forms.iter().map(start_fit).collect::<Vec<_>>().into_iter().zip(forms) {
-            fits.push((form, running.await?));
+        let mut forms = self.forms.forms()?;
+        if forms.is_empty() {
+            ensure!(self.start.is_some() || self.objective == Some(Objective::SpotVariance), "--family is required");
+            forms.push(Form::default());
         }
-        if fits.len() > 1 {
-            return ranking::report(fits, self.connection.json);
-        }
-
-        let (form, fit) = fits.remove(0);
-        let fit = fit?;
-        output::warn(&fit.warnings);
-        if self.connection.json { output::json(&api::to_json(&fit)) } else { print_fit(form, &fit) }?;
-        ensure!(fit.converged, "the fit did not converge");
-        Ok(())
-    }
-
-    fn forms(&self) -> Result<Vec<Form>> {
-        let families: Vec<Family> = self.family.iter().flat_map(|families| families.0.clone()).collect();
-        ensure!(
-            self.further_lags.is_empty() || families.contains(&Family::HestonNandi),
-            "--further-lags needs --family heston-nandi"
-        );
-        ensure!(
-            self.truncation.is_none() || families.contains(&Family::Figarch),
-            "--truncation needs --family figarch"
-        );
-        let mut forms = Vec::new();
-        for family in families {
-            let has_lags = family == Family::HestonNandi && !self.further_lags.is_empty();
-            for further_lags in
-                if has_lags { self.further_lags.iter().copied().map(Some).collect() } else { vec![None] }
-            {
-                forms.extend(self.shock.iter().map(|&shock| Form { family, further_lags, shock }));
-            }
-        }
-        forms.sort();
-        forms.dedup();
         ensure!(
             !self.publish || forms.len() == 1,
             "--publish takes one model; rank them first, then publish the one you choose"
         );
-        Ok(forms)
+        let page = self.report.as_deref().map(PendingFile::create).transpose()?;
+        let (market, has_quotes) = (self.market.message(), self.quotes.quotes.is_some());
+        let only_the_rate = api::Market { rate: market.rate, ..Default::default() };
+        ensure!(has_quotes || market == only_the_rate, "without --quotes, the only market flag that counts is --rate");
+        let template = api::CalibrateRequest {
+            underlying: self.history.name.clone().unwrap_or_default(),
+            observations: self.history.read()?,
+            mean: self.forms.mean.into(),
+            objective: self.objective.unwrap_or_default().into(),
+            chains: self.quotes.read(&market)?,
+            loss: self.quotes.loss.unwrap_or_default().into(),
+            rate: market.rate,
+            initial_variance: self.forms.initial_variance,
+            fixed: self.forms.fixed(),
+            variance_targeting: self.forms.variance_targeting,
+            start: self.start,
+            publish: self.publish,
+            screen: self.quotes.screen(),
+            weight_by_spread: self.quotes.weight_by_spread,
+            method: self.quotes.method(),
+            include_residuals: has_quotes && (self.residuals || page.is_some()),
+            include_path: page.is_some(),
+            ..Default::default()
+        };
+        let fits = fit_all(self.connection.open().await?, &template, &forms).await?;
+        let is_alone = fits.len() == 1;
+        let mut ranking = Ranking::new(fits, template.loss())?;
+        if let Some(page) = page {
+            page.write(report::of_fits(&self.history.subject(), &ranking, &template.chains)?.as_bytes())?;
+        }
+        for (form, fit) in &mut ranking.fits {
+            let prefix = if is_alone { String::new() } else { format!("{form}: ") };
+            fit.warnings.iter().for_each(|warning| output::tell("warning", &format!("{prefix}{warning}")));
+            fit.path.clear();
+            fit.residuals.retain(|_| self.residuals);
+        }
+
+        let (form, best) = &ranking.fits[0];
+        let mut tables = if is_alone { fit_tables(*form, best) } else { ranking.tables() };
+        tables.extend([scores::dropped(&best.dropped), scores::residuals(&best.residuals, &template.chains)]);
+        match (self.connection.json, is_alone) {
+            (true, true) => output::json(&api::to_json(best)),
+            (true, false) => output::json(&ranking.to_json()),
+            (false, _) => output::tables(&tables),
+        }?;
+        ensure!(!is_alone || best.converged, "the fit did not converge");
+        ensure!(
+            ranking.fits.len() == forms.len(),
+            "{} of the {} models could not be fitted",
+            forms.len() - ranking.fits.len(),
+            forms.len()
+        );
+        Ok(())
     }
 }
 
-fn print_fit(form: Form, fit: &api::CalibrateResponse) -> Result<()> {
+/// A few at a time, which keeps a server busy without filling its queue.
+async fn fit_all(
+    client: Client,
+    template: &api::CalibrateRequest,
+    forms: &[Form],
+) -> Result<Vec<(Form, Result<api::CalibrateResponse>)>> {
+    let (bars, turns) = (Bars::default(), std::sync::Arc::new(tokio::sync::Semaphore::new(4)));
+    let mut running = Vec::new();
+    for &form in forms {
+        let turn = turns.clone().acquire_owned().await?;
+        let Form { family, further_lags, truncation, shock } = form;
+        let request = api::CalibrateRequest {
+            family: family.into(),
+            shock: shock.into(),
+            further_lags,
+            truncation,
+            ..template.clone()
+        };
+        let fit = fit_one(client.clone(), request, bars.add(&form.to_string()));
+        running.push((form, tokio::spawn(async move { (fit.await, drop(turn)).0 })));
+    }
+    let mut fits = Vec::new();
+    for (form, task) in running {
+        fits.push((form, task.await?));
+    }
+    Ok(fits)
+}
+
+async fn fit_one(mut client: Client, request: api::CalibrateRequest, bar: Bar) -> Result<api::CalibrateResponse> {
+    let request = api::CalibrateWithProgressRequest { calibration: Some(request) };
+    let mut stream = answer(client.calibrate_with_progress(request).await)?;
+    while let Some(message) = stream.message().await.map_err(refusal)? {
+        match message.event {
+            Some(Event::Result(fit)) => return Ok(fit),
+            Some(Event::Progress(progress)) => bar.show(progress),
+            None => {}
+        }
+    }
+    bail!("the server ended the call with no result")
+}
+
+pub(super) fn fit_tables(form: Form, fit: &api::CalibrateResponse) -> Vec<Table> {
     let row = |estimate: &api::calibrate_response::Estimate| {
         vec![estimate.name.clone(), digits(estimate.value, 6), digits(estimate.standard_error, 3)]
     };
-    output::table(&["parameter", "estimate", "robust error"], 1, &fit.estimates.iter().map(row).collect::<Vec<_>>())?;
-    output::line("")?;
-    let diagnostics = fit.diagnostics.unwrap_or_default();
+    let mut facts =
+        vec![("model", form.to_string()), ("converged", if fit.converged { "yes" } else { "no" }.to_owned())];
+    facts.extend(fit.losses.iter().flat_map(scores::facts));
+    facts.extend(fit.diagnostics.iter().flat_map(|diagnostics| return_facts(fit.log_likelihood, diagnostics)));
+    facts.extend((fit.version > 0).then(|| ("published", format!("as version {}", fit.version))));
+    let fitted_nothing = fit.diagnostics.is_none_or(|diagnostics| diagnostics.parameter_count == 0);
+    vec![
+        Table::new("", &["parameter", "estimate", "robust error"], 1, fit.estimates.iter().map(row)),
+        Table::of_facts(facts),
+        scores::dates(if fitted_nothing { &fit.dates } else { &[] }),
+    ]
+}
+
+fn return_facts(log_likelihood: f64, diagnostics: &api::Diagnostics) -> Vec<(&'static str, String)> {
     let test = |test: Option<api::diagnostics::LjungBox>| {
         test.map(|test| format!("Q({}) = {:.2}, p = {:.4}", test.lags, test.statistic, test.p_value))
             .unwrap_or_default()
     };
-    output::facts(vec![
-        ("model", form.to_string()),
-        ("converged", if fit.converged { "yes" } else { "no" }.to_owned()),
+    vec![
         ("returns", diagnostics.return_count.to_string()),
-        ("log-likelihood", format!("{:.3}", fit.log_likelihood)),
+        ("log-likelihood", format!("{log_likelihood:.3}")),
         ("AIC, BIC", format!("{:.2}, {:.2}", diagnostics.aic, diagnostics.bic)),
         (
             "persistence",
@@ -173,6 +216,5 @@ fn print_fit(form: Form, fit: &api::CalibrateResponse) -> Result<()> {
         ("shocks", format!("skewness {:.3}, kurtosis {:.3}", diagnostics.skewness, diagnostics.kurtosis)),
         ("Ljung-Box, shocks", test(diagnostics.ljung_box)),
         ("Ljung-Box, squares", test(diagnostics.ljung_box_squares)),
-        ("published", if fit.version > 0 { format!("as version {}", fit.version) } else { String::new() }),
-    ])
+    ]
 }

@@ -1,6 +1,6 @@
 //! The contracts to value: a grid from flags, or the rows of a file.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use anyhow::Result;
 use clap::Args;
@@ -23,17 +23,38 @@ pub(super) struct ContractFlags {
     /// call, put, or both
     #[arg(long = "type", value_name = "TYPE", value_delimiter = ',', default_value = "call,put", value_parser = option_type)]
     types: Vec<OptionType>,
+    #[command(flatten)]
+    style: Style,
+    /// A CSV file with the columns type, strike, and expiry or trading_days; optionally id, exercise and
+    /// settlement, and date, spot, rate and yield, which flags override
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["strike", "maturity", "types"])]
+    contracts: Option<PathBuf>,
+}
+
+#[derive(Args)]
+pub(super) struct Style {
     /// Allow exercise at any close
     #[arg(long)]
     american: bool,
     /// Settle on the opening price of the last day
     #[arg(long)]
     morning: bool,
-    /// A CSV file with the columns type, strike, and expiry or trading_days; optionally id, exercise and
-    /// settlement, and date, spot, rate and yield, which flags override
-    #[arg(long, value_name = "FILE", conflicts_with_all = ["strike", "maturity", "types"])]
-    contracts: Option<PathBuf>,
 }
+
+pub(super) const CONTRACT_COLUMNS: [&str; 12] = [
+    "id",
+    "type",
+    "strike",
+    "expiry",
+    "trading_days",
+    "exercise",
+    "settlement",
+    "date",
+    "spot",
+    "rate",
+    "yield",
+    "dividend_yield",
+];
 
 #[derive(Args)]
 #[group(id = "maturity")]
@@ -50,7 +71,8 @@ impl ContractFlags {
     /// Each contract, with its own market: `market` where that is set, else what the file says.
     pub fn read(&self, market: &api::Market) -> Result<Vec<(api::Contract, api::Market)>> {
         if let Some(path) = &self.contracts {
-            return self.read_file(path, market);
+            let read = |row: Row| Ok((self.style.read(&row)?, read_market(&row, market.clone())?));
+            return Sheet::read(path, &CONTRACT_COLUMNS)?.rows().map(read).collect();
         }
         let days = self.maturity.days.iter().map(|&days| Maturity::TradingDays(days));
         let maturities: Vec<Maturity> =
@@ -62,13 +84,15 @@ impl ContractFlags {
                 contracts.extend(
                     self.strike
                         .iter()
-                        .map(|&strike| (self.contract(option_type, strike, maturity.clone()), market.clone())),
+                        .map(|&strike| (self.style.contract(option_type, strike, maturity.clone()), market.clone())),
                 );
             }
         }
         Ok(contracts)
     }
+}
 
+impl Style {
     fn contract(&self, option_type: OptionType, strike: f64, maturity: Maturity) -> api::Contract {
         api::Contract {
             id: String::new(),
@@ -80,27 +104,7 @@ impl ContractFlags {
         }
     }
 
-    fn read_file(&self, path: &Path, market: &api::Market) -> Result<Vec<(api::Contract, api::Market)>> {
-        let known = [
-            "id",
-            "type",
-            "strike",
-            "expiry",
-            "trading_days",
-            "exercise",
-            "settlement",
-            "date",
-            "spot",
-            "rate",
-            "yield",
-        ];
-        Sheet::read(path, &known)?
-            .rows()
-            .map(|row| Ok((self.read_contract(&row)?, read_market(&row, market.clone())?)))
-            .collect()
-    }
-
-    fn read_contract(&self, row: &Row) -> Result<api::Contract> {
+    pub fn read(&self, row: &Row) -> Result<api::Contract> {
         let maturity = match (row.optional("expiry", date)?, row.optional("trading_days", number)?) {
             (Some(date), None) => Maturity::Expiry(date.to_string()),
             (None, Some(days)) => Maturity::TradingDays(days),
@@ -118,13 +122,22 @@ impl ContractFlags {
     }
 }
 
-fn read_market(row: &Row, mut market: api::Market) -> Result<api::Market> {
+pub(super) fn maturity_text(contract: &api::Contract) -> String {
+    match &contract.maturity {
+        Some(Maturity::Expiry(date)) => date.clone(),
+        Some(Maturity::TradingDays(days)) => format!("{days} days"),
+        None => String::new(),
+    }
+}
+
+pub(super) fn read_market(row: &Row, mut market: api::Market) -> Result<api::Market> {
     market.spot = market.spot.or(row.optional("spot", number)?);
     if market.rate_curve.is_empty() {
         market.rate = market.rate.or(row.optional("rate", number)?);
     }
     if market.yield_curve.is_empty() && market.forwards.is_empty() {
-        market.dividend_yield = market.dividend_yield.or(row.optional("yield", number)?);
+        market.dividend_yield =
+            market.dividend_yield.or(row.optional("yield", number)?).or(row.optional("dividend_yield", number)?);
     }
     if let Some(date) = row.optional("date", date)?.filter(|_| market.valuation_date.is_empty()) {
         market.valuation_date = date.to_string();

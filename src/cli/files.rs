@@ -1,6 +1,6 @@
 //! Reads closes and contracts from CSV files, and messages from JSON.
 
-use std::io::Read;
+use std::io::{Read, Write};
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
 
@@ -57,6 +57,10 @@ impl Sheet {
 }
 
 impl Row<'_> {
+    pub fn has(&self, column: &str) -> bool {
+        self.sheet.header.iter().any(|title| title == column)
+    }
+
     /// `None` if there is no such column, or the cell is empty.
     pub fn optional<T>(&self, column: &str, parse: impl Fn(&str) -> Result<T, String>) -> Result<Option<T>> {
         let cell = self.sheet.header.iter().position(|title| title == column).map(|index| &self.record[index]);
@@ -65,11 +69,7 @@ impl Row<'_> {
     }
 
     pub fn required<T>(&self, column: &str, parse: impl Fn(&str) -> Result<T, String>) -> Result<T> {
-        ensure!(
-            self.sheet.header.iter().any(|title| title == column),
-            "{}: the header has no column named {column}",
-            self.sheet.path.display()
-        );
+        ensure!(self.has(column), "{}: the header has no column named {column}", self.sheet.path.display());
         self.optional(column, parse)?.ok_or_else(|| self.error(column, "is empty"))
     }
 
@@ -121,6 +121,29 @@ impl DateRange {
         }
         ensure!(!closes.is_empty(), "{}: no close is between --from and --to", path.display());
         Ok(closes)
+    }
+}
+
+/// A file that takes its name only once it is whole, so that a failure leaves any old one as it was.
+pub(super) struct PendingFile {
+    pub file: tempfile::NamedTempFile,
+    path: PathBuf,
+}
+
+impl PendingFile {
+    /// Made before the work is done, so that a wrong path costs none of it.
+    pub fn create(path: &Path) -> Result<Self> {
+        ensure!(!path.exists() || path.is_file(), "cannot write {}: it is not a plain file", path.display());
+        let directory = path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."));
+        let file = tempfile::Builder::new().make_in(directory, |name| std::fs::File::create_new(name));
+        Ok(Self { file: file.with_context(|| format!("cannot write {}", path.display()))?, path: path.to_owned() })
+    }
+
+    /// Adds the last bytes, and puts the file in place.
+    pub fn write(mut self, bytes: &[u8]) -> Result<()> {
+        let written = self.file.write_all(bytes).and_then(|()| self.file.as_file().sync_all());
+        let placed = written.and_then(|()| Ok(self.file.persist(&self.path)?));
+        placed.map(drop).with_context(|| format!("cannot write {}", self.path.display()))
     }
 }
 

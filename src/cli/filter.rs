@@ -8,9 +8,8 @@ use clap::builder::NonEmptyStringValueParser;
 
 use super::client::{Connection, answer};
 use super::files::{DateRange, message};
-use super::output::{self, digits, percent};
+use super::output::{self, Table, digits, percent};
 use crate::api;
-use crate::model::TRADING_DAYS_PER_YEAR;
 
 #[derive(Args)]
 #[command(allow_negative_numbers = true)]
@@ -69,23 +68,13 @@ impl Filter {
         if self.connection.json {
             return output::json(&api::to_json(&response));
         }
-        if !response.path.is_empty() {
-            let row = |step: &api::filter_response::Step| {
-                vec![
-                    step.date.clone(),
-                    digits(step.variance, 6),
-                    volatility(step.variance),
-                    format!("{:.4}", step.shock),
-                ]
-            };
-            output::table(
-                &["date", "variance", "volatility", "shock"],
-                1,
-                &response.path.iter().map(row).collect::<Vec<_>>(),
-            )?;
-            output::line("")?;
-        }
-        print_underlying(response.underlying.unwrap_or_default(), Some(response.log_likelihood))
+        let row = |step: &api::filter_response::Step| {
+            vec![step.date.clone(), digits(step.variance, 6), volatility(step.variance), format!("{:.4}", step.shock)]
+        };
+        output::tables(&[
+            Table::new("", &["date", "variance", "volatility", "shock"], 1, response.path.iter().map(row)),
+            describe(response.underlying.unwrap_or_default(), Some(response.log_likelihood)),
+        ])
     }
 }
 
@@ -107,17 +96,17 @@ impl Show {
         if self.connection.json {
             return output::json(&api::to_json(&response));
         }
-        print_underlying(response.underlying.unwrap_or_default(), None)
+        output::tables(&[describe(response.underlying.unwrap_or_default(), None)])
     }
 }
 
 fn volatility(daily_variance: f64) -> String {
-    percent((TRADING_DAYS_PER_YEAR * daily_variance).sqrt())
+    percent(output::annual_volatility(daily_variance))
 }
 
-fn print_underlying(underlying: api::Underlying, log_likelihood: Option<f64>) -> Result<()> {
+fn describe(underlying: api::Underlying, log_likelihood: Option<f64>) -> Table {
     let log_likelihood = log_likelihood.filter(|_| underlying.model.is_some());
-    output::facts(vec![
+    Table::of_facts(vec![
         ("underlying", underlying.name),
         ("version", underlying.version.to_string()),
         ("closes", underlying.observation_count.to_string()),

@@ -1,8 +1,9 @@
-//! The flags that say which model and which market.
+//! The flags that say which model, which method and which market.
 
 use clap::Args;
 
 use super::files::{date, message, number};
+use super::output::parse_enum;
 use crate::api::{self, cash_dividend::ExDay};
 use crate::market::Date;
 
@@ -30,6 +31,29 @@ impl SourceFlags {
             model: self.model,
             state: self.state,
         }
+    }
+}
+
+#[derive(Args)]
+pub(super) struct MethodFlags {
+    /// fourier, grid, monte-carlo or analytic [default: the fastest noise-free one]
+    #[arg(long, value_parser = |text: &str| parse_enum(text, "ENGINE_", api::Engine::as_str_name))]
+    engine: Option<api::Engine>,
+    /// Paths to simulate [default: 102400]
+    #[arg(long)]
+    paths: Option<u64>,
+    /// Their seed [default: 1]
+    #[arg(long)]
+    seed: Option<u64>,
+    /// The error allowed to the grid, as a share of the spot [default: 2e-5]
+    #[arg(long)]
+    tolerance: Option<f64>,
+}
+
+impl MethodFlags {
+    pub fn message(&self) -> api::Method {
+        let Self { engine, paths, seed, tolerance } = *self;
+        api::Method { engine: engine.unwrap_or_default().into(), paths, seed, tolerance }
     }
 }
 

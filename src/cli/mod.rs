@@ -1,14 +1,20 @@
 //! The `garchd` command.
 
 mod calibrate;
+mod chains;
 mod client;
 mod contracts;
+mod evaluate;
 mod files;
 mod filter;
+mod forms;
 mod market;
 mod output;
+mod progress;
 mod project;
 mod ranking;
+mod report;
+mod scores;
 mod value;
 
 use std::io;
@@ -36,8 +42,10 @@ enum Command {
     Filter(filter::Filter),
     /// Show a stored underlying
     Show(filter::Show),
-    /// Fit models to returns, and rank them
+    /// Fit models to returns or option quotes, and rank them
     Calibrate(calibrate::Calibrate),
+    /// Rank models by their prices on later dates, beside Black-Scholes
+    Evaluate(evaluate::Evaluate),
     /// Value options
     Price(value::Value),
     /// Value options, with their sensitivities
@@ -100,6 +108,7 @@ async fn execute(command: Command) -> Result<()> {
         Command::Filter(command) => command.run().await,
         Command::Show(command) => command.run().await,
         Command::Calibrate(command) => command.run().await,
+        Command::Evaluate(command) => command.run().await,
         Command::Price(command) => command.run(false).await,
         Command::Greeks(command) => command.run(true).await,
         Command::Forecast(command) => command.run().await,

@@ -3,10 +3,12 @@
 use std::io::{self, Write};
 
 use anyhow::Result;
-use comfy_table::{CellAlignment, Table, presets};
+use comfy_table::{CellAlignment, presets};
+
+use crate::model::TRADING_DAYS_PER_YEAR;
 
 /// Users' text with its control characters spelt out, so that it cannot drive the terminal.
-fn printable(text: &str) -> String {
+pub(super) fn printable(text: &str) -> String {
     text.chars().flat_map(|c| if c.is_control() { c.escape_default().collect() } else { vec![c] }).collect()
 }
 
@@ -19,41 +21,68 @@ pub(super) fn warn(warnings: &[String]) {
     warnings.iter().for_each(|warning| tell("warning", warning));
 }
 
-pub(super) fn line(text: &str) -> Result<()> {
-    Ok(writeln!(io::stdout(), "{}", printable(text))?)
-}
-
 pub(super) fn json(value: &serde_json::Value) -> Result<()> {
     Ok(writeln!(io::stdout(), "{value:#}")?)
 }
 
-/// Prints rows under a header, leaving out the columns that are empty. The first `labels` are text.
-pub(super) fn table(header: &[&str], labels: usize, rows: &[Vec<String>]) -> Result<()> {
-    let is_used = |&column: &usize| rows.iter().any(|row| row.get(column).is_some_and(|cell| !cell.is_empty()));
-    let columns: Vec<usize> = (0..header.len()).filter(is_used).collect();
-    let mut table = Table::new();
-    table.load_style(presets::NOTHING);
-    if header.iter().any(|title| !title.is_empty()) {
-        table.set_header(columns.iter().map(|&column| header[column]));
-    }
-    for row in rows {
-        table.add_row(columns.iter().map(|&column| row.get(column).map(|cell| printable(cell)).unwrap_or_default()));
-    }
-    for (shown, &column) in table.column_iter_mut().zip(&columns) {
-        shown.set_padding((0, 2));
-        shown.set_cell_alignment(if column < labels { CellAlignment::Left } else { CellAlignment::Right });
-    }
-    Ok(writeln!(io::stdout(), "{}", table.trim_fmt())?)
+pub(super) struct Table {
+    pub title: String,
+    pub header: Vec<String>,
+    /// The leading columns that hold text.
+    pub labels: usize,
+    pub rows: Vec<Vec<String>>,
 }
 
-/// Prints names and values side by side.
-pub(super) fn facts(facts: Vec<(&str, String)>) -> Result<()> {
-    let rows: Vec<Vec<String>> = facts
-        .into_iter()
-        .filter(|(_, value)| !value.is_empty())
-        .map(|(name, value)| vec![name.to_owned(), value])
-        .collect();
-    table(&["", ""], 2, &rows)
+impl Table {
+    /// Columns that are empty are left out.
+    pub fn new(title: &str, header: &[&str], labels: usize, rows: impl Iterator<Item = Vec<String>>) -> Self {
+        let rows: Vec<Vec<String>> = rows.collect();
+        let is_used = |&column: &usize| rows.iter().any(|row| row.get(column).is_some_and(|cell| !cell.is_empty()));
+        let columns: Vec<usize> = (0..header.len()).filter(is_used).collect();
+        let kept =
+            |row: &Vec<String>| columns.iter().map(|&column| row.get(column).cloned().unwrap_or_default()).collect();
+        Self {
+            title: title.to_owned(),
+            header: columns
+                .iter()
+                .filter(|&&column| !header[column].is_empty())
+                .map(|&column| header[column].to_owned())
+                .collect(),
+            labels: columns.partition_point(|&column| column < labels),
+            rows: rows.iter().map(kept).collect(),
+        }
+    }
+
+    /// Names and values side by side.
+    pub fn of_facts(facts: Vec<(&str, String)>) -> Self {
+        let rows =
+            facts.into_iter().filter(|(_, value)| !value.is_empty()).map(|(name, value)| vec![name.to_owned(), value]);
+        Self::new("", &["", ""], 2, rows)
+    }
+
+    fn text(&self) -> String {
+        let mut table = comfy_table::Table::new();
+        table.load_style(presets::NOTHING);
+        if !self.header.is_empty() {
+            table.set_header(&self.header);
+        }
+        table.add_rows(self.rows.iter().map(|row| row.iter().map(|cell| printable(cell))));
+        for (i, column) in table.column_iter_mut().enumerate() {
+            column.set_padding((0, 2));
+            column.set_cell_alignment(if i < self.labels { CellAlignment::Left } else { CellAlignment::Right });
+        }
+        format!("{}\n{}", printable(&self.title), table.trim_fmt()).trim_start_matches('\n').to_owned()
+    }
+}
+
+/// Prints those that have rows.
+pub(super) fn tables(tables: &[Table]) -> Result<()> {
+    let texts: Vec<String> = tables.iter().filter(|table| !table.rows.is_empty()).map(Table::text).collect();
+    Ok(writeln!(io::stdout(), "{}", texts.join("\n\n"))?)
+}
+
+pub(super) fn annual_volatility(daily_variance: f64) -> f64 {
+    (TRADING_DAYS_PER_YEAR * daily_variance).sqrt()
 }
 
 /// A number to this many significant digits; nothing for `None`.

@@ -7,7 +7,7 @@ use clap::Args;
 
 use super::client::{Connection, answer, refusal};
 use super::market::{MarketFlags, SourceFlags};
-use super::output::{self, digits, parse_enum, percent};
+use super::output::{self, Table, digits, parse_enum, percent};
 use crate::api::{self, forecast_response::Horizon};
 
 #[derive(Args)]
@@ -67,7 +67,7 @@ impl Forecast {
             ]
         };
         let header = ["day", "variance", "error", "cumulative", "error", "volatility"];
-        output::table(&header, 0, &response.horizons.iter().map(row).collect::<Vec<_>>())
+        output::tables(&[Table::new("", &header, 0, response.horizons.iter().map(row))])
     }
 }
 

@@ -1,20 +1,13 @@
-//! Several fits of one history, side by side.
-
-use std::fmt;
+//! Several fits of the same data, side by side.
 
 use anyhow::{Result, ensure};
 use serde_json::json;
 use statrs::distribution::{ChiSquared, ContinuousCDF};
 
-use super::output::{self, digits, enum_word, percent};
-use crate::api::{self, CalibrateResponse, Family, Shock};
-
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Form {
-    pub family: Family,
-    pub further_lags: Option<u32>,
-    pub shock: Shock,
-}
+use super::forms::Form;
+use super::output::{self, Table, digits, percent};
+use super::scores;
+use crate::api::{self, CalibrateResponse, Family, Loss};
 
 impl Form {
     /// Whether this is `general` with some parameters held, and nothing else.
@@ -32,20 +25,12 @@ impl Form {
     }
 }
 
-impl fmt::Display for Form {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&enum_word(self.family.as_str_name(), "FAMILY_"))?;
-        if let Some(further @ 1..) = self.further_lags {
-            write!(f, "+{further}")?;
-        }
-        write!(f, " {}", enum_word(self.shock.as_str_name(), "SHOCK_"))
-    }
-}
+type Entry = (Form, CalibrateResponse);
 
-struct Ranked {
-    form: Form,
-    fit: CalibrateResponse,
-    diagnostics: api::Diagnostics,
+pub(super) struct Ranking {
+    /// By the loss on quotes if there are any, else by BIC. There is at least one.
+    pub fits: Vec<Entry>,
+    pub loss: Loss,
 }
 
 struct RatioTest {
@@ -56,99 +41,104 @@ struct RatioTest {
     p_value: f64,
 }
 
-/// Prints the fits by BIC. A fit that failed is reported, and fails the command after the rest are shown.
-pub(super) fn report(fits: Vec<(Form, Result<CalibrateResponse>)>, as_json: bool) -> Result<()> {
-    let (count, mut ranked) = (fits.len(), Vec::new());
-    for (form, fit) in fits {
-        match fit {
-            Ok(fit) => ranked.push(Ranked { form, diagnostics: fit.diagnostics.unwrap_or_default(), fit }),
-            Err(error) => output::tell("failed", &format!("{form}: {error}")),
-        }
-    }
-    ensure!(!ranked.is_empty(), "no model could be fitted");
-    let returns = ranked[0].diagnostics.return_count;
-    ensure!(
-        ranked.iter().all(|entry| entry.diagnostics.return_count == returns),
-        "the history changed between the fits; run it again"
-    );
-    ranked.sort_by(|a, b| a.diagnostics.bic.total_cmp(&b.diagnostics.bic));
-    for Ranked { form, fit, .. } in &ranked {
-        fit.warnings.iter().for_each(|warning| output::tell("warning", &format!("{form}: {warning}")));
-    }
-    let tests = ratio_tests(&ranked);
-    if as_json { print_json(&ranked, &tests) } else { print_tables(&ranked, &tests) }?;
-    ensure!(ranked.len() == count, "{} of the {count} models could not be fitted", count - ranked.len());
-    Ok(())
+fn diagnostics(entry: &Entry) -> api::Diagnostics {
+    entry.1.diagnostics.unwrap_or_default()
 }
 
-/// A test for each pair of converged fits that nest with no other fit between them.
-fn ratio_tests(ranked: &[Ranked]) -> Vec<RatioTest> {
-    let converged = || ranked.iter().filter(|entry| entry.fit.converged);
-    let test = |restricted: &Ranked, general: &Ranked| {
-        let is_between = |other: &Ranked| {
-            restricted.form.is_special_case_of(other.form) && other.form.is_special_case_of(general.form)
+impl Ranking {
+    /// A fit that failed is reported and left out, unless it is the only one.
+    pub fn new(outcomes: Vec<(Form, Result<CalibrateResponse>)>, loss: Loss) -> Result<Self> {
+        let (is_alone, mut fits) = (outcomes.len() == 1, Vec::new());
+        for (form, outcome) in outcomes {
+            match outcome {
+                Ok(fit) => fits.push((form, fit)),
+                Err(error) if is_alone => return Err(error),
+                Err(error) => output::tell("failed", &format!("{form}: {error}")),
+            }
+        }
+        ensure!(!fits.is_empty(), "no model could be fitted");
+        ensure!(
+            fits.iter().all(|entry| diagnostics(entry).return_count == diagnostics(&fits[0]).return_count),
+            "the history changed between the fits; run it again"
+        );
+        let measure = |entry: &Entry| scores::root_mean_square(entry.1.losses, loss).unwrap_or(diagnostics(entry).bic);
+        fits.sort_by(|a, b| measure(a).total_cmp(&measure(b)));
+        Ok(Self { fits, loss })
+    }
+
+    /// A test for each pair of converged fits to returns that nest with no other fit between them.
+    fn ratio_tests(&self) -> Vec<RatioTest> {
+        let converged = || self.fits.iter().filter(|(_, fit)| fit.converged && fit.losses.is_none());
+        let test = |restricted: &Entry, general: &Entry| {
+            let is_between =
+                |other: &Entry| restricted.0.is_special_case_of(other.0) && other.0.is_special_case_of(general.0);
+            if !restricted.0.is_special_case_of(general.0) || converged().any(is_between) {
+                return None;
+            }
+            let degrees = diagnostics(general).parameter_count.checked_sub(diagnostics(restricted).parameter_count)?;
+            let statistic = 2.0 * (general.1.log_likelihood - restricted.1.log_likelihood);
+            let p_value = ChiSquared::new(degrees.into()).ok()?.sf(statistic);
+            Some(RatioTest { restricted: restricted.0, general: general.0, statistic, degrees, p_value })
         };
-        if !restricted.form.is_special_case_of(general.form) || converged().any(is_between) {
-            return None;
-        }
-        let degrees = general.diagnostics.parameter_count.checked_sub(restricted.diagnostics.parameter_count)?;
-        let statistic = 2.0 * (general.fit.log_likelihood - restricted.fit.log_likelihood);
-        let p_value = ChiSquared::new(degrees.into()).ok()?.sf(statistic);
-        Some(RatioTest { restricted: restricted.form, general: general.form, statistic, degrees, p_value })
-    };
-    converged().flat_map(|general| converged().filter_map(move |restricted| test(restricted, general))).collect()
-}
-
-fn print_json(ranked: &[Ranked], tests: &[RatioTest]) -> Result<()> {
-    let fit = |entry: &Ranked| json!({"name": entry.form.to_string(), "fit": api::to_json(&entry.fit)});
-    let test = |test: &RatioTest| {
-        json!({
-            "restricted": test.restricted.to_string(),
-            "general": test.general.to_string(),
-            "statistic": test.statistic,
-            "degrees_of_freedom": test.degrees,
-            "p_value": test.p_value,
-        })
-    };
-    output::json(&json!({
-        "ranking": ranked.iter().map(fit).collect::<Vec<_>>(),
-        "likelihood_ratio_tests": tests.iter().map(test).collect::<Vec<_>>(),
-    }))
-}
-
-fn print_tables(ranked: &[Ranked], tests: &[RatioTest]) -> Result<()> {
-    let fit = |Ranked { form, fit, diagnostics }: &Ranked| {
-        vec![
-            form.to_string(),
-            diagnostics.parameter_count.to_string(),
-            format!("{:.2}", fit.log_likelihood),
-            format!("{:.1}", diagnostics.aic),
-            format!("{:.1}", diagnostics.bic),
-            format!("{:.4}", diagnostics.persistence),
-            percent(diagnostics.long_run_volatility),
-            format!("{:.3}", diagnostics.ljung_box_squares.unwrap_or_default().p_value),
-            if fit.converged { "" } else { "not converged" }.to_owned(),
-        ]
-    };
-    let header =
-        ["model", "parameters", "log-likelihood", "AIC", "BIC", "persistence", "long-run", "p(squares)", "note"];
-    output::table(&header, 1, &ranked.iter().map(fit).collect::<Vec<_>>())?;
-    if tests.is_empty() {
-        return Ok(());
+        converged().flat_map(|general| converged().filter_map(move |restricted| test(restricted, general))).collect()
     }
-    let test = |test: &RatioTest| {
+
+    pub fn to_json(&self) -> serde_json::Value {
+        let fit = |(form, fit): &Entry| json!({"name": form.to_string(), "fit": api::to_json(fit)});
+        let test = |test: RatioTest| {
+            json!({
+                "restricted": test.restricted.to_string(),
+                "general": test.general.to_string(),
+                "statistic": test.statistic,
+                "degrees_of_freedom": test.degrees,
+                "p_value": test.p_value,
+            })
+        };
+        json!({
+            "ranking": self.fits.iter().map(fit).collect::<Vec<_>>(),
+            "likelihood_ratio_tests": self.ratio_tests().into_iter().map(test).collect::<Vec<_>>(),
+        })
+    }
+
+    pub fn tables(&self) -> Vec<Table> {
+        let note = |fit: &CalibrateResponse| if fit.converged { "" } else { "not converged" }.to_owned();
+        if self.fits[0].1.losses.is_some() {
+            let entry = |(form, fit): &Entry| (vec![form.to_string(), note(fit)], fit.losses);
+            return vec![scores::table("", &["model", "note"], self.fits.iter().map(entry))];
+        }
+        let fit = |entry @ (form, fit): &Entry| {
+            let diagnostics = diagnostics(entry);
+            vec![
+                form.to_string(),
+                diagnostics.parameter_count.to_string(),
+                format!("{:.2}", fit.log_likelihood),
+                format!("{:.1}", diagnostics.aic),
+                format!("{:.1}", diagnostics.bic),
+                format!("{:.4}", diagnostics.persistence),
+                percent(diagnostics.long_run_volatility),
+                format!("{:.3}", diagnostics.ljung_box_squares.unwrap_or_default().p_value),
+                note(fit),
+            ]
+        };
+        let test = |RatioTest { restricted, general, statistic, degrees, p_value }| {
+            vec![
+                general.to_string(),
+                restricted.to_string(),
+                format!("{statistic:.2}"),
+                degrees.to_string(),
+                digits(p_value, 2),
+            ]
+        };
+        let header =
+            ["model", "parameters", "log-likelihood", "AIC", "BIC", "persistence", "long-run", "p(squares)", "note"];
         vec![
-            test.general.to_string(),
-            test.restricted.to_string(),
-            format!("{:.2}", test.statistic),
-            test.degrees.to_string(),
-            digits(test.p_value, 2),
+            Table::new("", &header, 1, self.fits.iter().map(fit)),
+            Table::new(
+                "",
+                &["model", "against", "likelihood ratio", "degrees", "p"],
+                2,
+                self.ratio_tests().into_iter().map(test),
+            ),
         ]
-    };
-    output::line("")?;
-    output::table(
-        &["model", "against", "likelihood ratio", "degrees", "p"],
-        2,
-        &tests.iter().map(test).collect::<Vec<_>>(),
-    )
+    }
 }

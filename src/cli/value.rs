@@ -8,8 +8,8 @@ use prost::Message;
 
 use super::client::{Client, Connection, answer};
 use super::contracts::ContractFlags;
-use super::market::{MarketFlags, SourceFlags};
-use super::output::{self, digits, enum_word, parse_enum, percent};
+use super::market::{MarketFlags, MethodFlags, SourceFlags};
+use super::output::{self, Table, digits, enum_word, percent};
 use crate::api::{self, contract::Maturity, greeks_response, price_response, price_response::result::Outcome};
 
 #[derive(Args)]
@@ -17,18 +17,8 @@ use crate::api::{self, contract::Maturity, greeks_response, price_response, pric
 pub(super) struct Value {
     #[command(flatten)]
     source: SourceFlags,
-    /// fourier, grid, monte-carlo or analytic [default: the fastest noise-free one]
-    #[arg(long, value_parser = |text: &str| parse_enum(text, "ENGINE_", api::Engine::as_str_name))]
-    engine: Option<api::Engine>,
-    /// Paths to simulate [default: 102400]
-    #[arg(long)]
-    paths: Option<u64>,
-    /// Their seed [default: 1]
-    #[arg(long)]
-    seed: Option<u64>,
-    /// The error allowed to the grid, as a share of the spot [default: 2e-5]
-    #[arg(long)]
-    tolerance: Option<f64>,
+    #[command(flatten)]
+    method: MethodFlags,
     /// Leave out implied volatilities
     #[arg(long)]
     no_implied_volatility: bool,
@@ -43,10 +33,9 @@ pub(super) struct Value {
 impl Value {
     pub async fn run(self, with_greeks: bool) -> Result<()> {
         let contracts = self.contracts.read(&self.market.message())?;
-        let Self { paths, seed, tolerance, .. } = self;
         let template = api::GreeksRequest {
             source: Some(self.source.message()),
-            method: Some(api::Method { engine: self.engine.unwrap_or_default().into(), paths, seed, tolerance }),
+            method: Some(self.method.message()),
             omit_implied_volatility: self.no_implied_volatility,
             ..Default::default()
         };
@@ -165,7 +154,7 @@ fn print_table(contracts: &[(api::Contract, api::Market)], response: &api::Greek
         "id", "type", "expiry", "days", "strike", "price", "error", "premium", "implied", "delta", "gamma", "vega",
         "theta", "rho", "engine",
     ];
-    output::table(&header, 3, &contracts.iter().zip(&response.results).map(row).collect::<Vec<_>>())?;
+    output::tables(&[Table::new("", &header, 3, contracts.iter().zip(&response.results).map(row))])?;
     response
         .results
         .iter()

@@ -76,6 +76,11 @@ impl Model {
         self.values.iter().copied().chain([self.mean.value()]).chain(self.shock.shape())
     }
 
+    /// A model for a difference quotient, which may be a hair outside the bounds.
+    pub(crate) fn unchecked(family: Family, values: &[f64], mean: Mean, shock: Shock) -> Self {
+        Self { family, values: values.to_vec(), mean, shock }
+    }
+
     /// The descriptions of [`Self::all_values`] for any model of this form.
     pub(crate) fn all_parameters(family: Family, mean: Mean, shock: Shock) -> Vec<Parameter> {
         family.rules().parameters().into_iter().chain([mean.parameter(family)]).chain(shock.parameter()).collect()

@@ -24,6 +24,11 @@ impl Mean {
         }
     }
 
+    /// Its value, if it is of the same kind as the other.
+    pub(crate) fn value_as(self, kind: Self) -> Option<f64> {
+        (self.with_value(0.0) == kind.with_value(0.0)).then(|| self.value())
+    }
+
     pub(crate) fn with_value(self, value: f64) -> Self {
         match self {
             Self::RiskPremium(_) => Self::RiskPremium(value),

@@ -6,7 +6,7 @@ use super::job::{Context, Job};
 use super::{Engine, Greeks, Valuation, analytic};
 use crate::error::Result;
 use crate::market::Side;
-use crate::numerics::ln;
+use crate::numerics::{exp, ln};
 
 /// What a European option needs to know of `G = S_T / F`, at `k = ln(K / F)`.
 #[derive(Clone, Copy, Debug)]
@@ -68,6 +68,7 @@ pub(super) fn value(
     engine: Engine,
     mut law: impl FnMut(&Job) -> Result<Exceedance>,
 ) -> Result<Valuation> {
+    context.cancel.checkpoint();
     let now = law(job)?;
     let price = now.price(job);
     if !context.greeks {
@@ -88,10 +89,16 @@ pub(super) fn implied_volatility(job: &Job, price: f64, noise: f64) -> Option<f6
     if time_value <= noise + 1e-13 * price || timeline.years() <= 0.0 {
         return None;
     }
-    let total_volatility = ImpliedBlackVolatilityNormalised::builder()
-        .log_moneyness(-log_strike(job))
-        .normalised_price(time_value / (timeline.discount() * (timeline.forward() * job.strike).sqrt()))
+    let time_value = time_value / (timeline.discount() * timeline.forward());
+    Some(implied_deviation(log_strike(job), time_value)? / timeline.years().sqrt())
+}
+
+/// The deviation of the log price at which Black's formula gives this [`Exceedance::time_value`].
+pub(crate) fn implied_deviation(log_strike: f64, time_value: f64) -> Option<f64> {
+    ImpliedBlackVolatilityNormalised::builder()
+        .log_moneyness(-log_strike)
+        .normalised_price(time_value * exp(-0.5 * log_strike))
         .build()?
-        .calculate::<DefaultSpecialFn>()?;
-    Some(total_volatility / timeline.years().sqrt()).filter(|volatility| volatility.is_finite())
+        .calculate::<DefaultSpecialFn>()
+        .filter(|deviation| deviation.is_finite())
 }

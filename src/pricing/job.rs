@@ -4,13 +4,15 @@ use std::sync::{Arc, Mutex};
 
 use super::cache::Cache;
 use super::prepared::Prepared;
-use super::{Method, Request};
+use super::{Method, Pricer, Request};
+use crate::cancel::Cancel;
 use crate::market::{ResolvedMarket, Side, Timeline};
 use crate::model::{Mean, Measure, VarianceState};
 
 /// What the contracts of a request share.
 pub(super) struct Context<'a> {
     pub cache: &'a Cache,
+    pub cancel: &'a Cancel,
     pub prepared: Arc<Prepared>,
     pub state: &'a VarianceState,
     pub market: &'a ResolvedMarket<'a>,
@@ -20,10 +22,10 @@ pub(super) struct Context<'a> {
 }
 
 impl<'a> Context<'a> {
-    pub fn new(cache: &'a Cache, request: &Request<'a>, market: &'a ResolvedMarket<'a>) -> Self {
+    pub fn new(Pricer { cache, cancel }: &'a Pricer, request: &Request<'a>, market: &'a ResolvedMarket<'a>) -> Self {
         let prepared = Prepared::get(cache, request.model, Measure::Pricing, market.daily_rate());
         let Request { state, method, greeks, .. } = *request;
-        Self { cache, prepared, state, market, method, greeks, warnings: Mutex::default() }
+        Self { cache, cancel, prepared, state, market, method, greeks, warnings: Mutex::default() }
     }
 
     pub fn spot(&self) -> f64 {

@@ -2,6 +2,7 @@
 
 mod american;
 mod analytic;
+pub(crate) mod black;
 mod cache;
 mod european;
 mod fourier;
@@ -12,7 +13,10 @@ mod monte_carlo;
 mod prepared;
 mod projection;
 mod routing;
+pub(crate) mod sketch;
 mod valuation;
+
+use std::sync::Arc;
 
 use rayon::prelude::*;
 
@@ -21,13 +25,15 @@ use self::job::{Context, Job};
 pub(crate) use self::prepared::{explosion_warning, typical_variance};
 pub use self::projection::{Forecast, Horizon, Path, Projection, Simulation};
 pub use self::valuation::{Engine, Greeks, Method, Request, Valuation, Valuations};
+use crate::cancel::Cancel;
 use crate::error::{Error, Result, at_most};
 use crate::limits;
 use crate::market::{Contract, Exercise, ResolvedMarket, Timeline};
 
 /// Values contracts. It holds only caches, which never change an answer.
 pub struct Pricer {
-    cache: Cache,
+    cache: Arc<Cache>,
+    cancel: Cancel,
 }
 
 impl Default for Pricer {
@@ -39,7 +45,12 @@ impl Default for Pricer {
 impl Pricer {
     /// A pricer whose caches keep to about this many bytes.
     pub fn new(cache_bytes: u64) -> Self {
-        Self { cache: Cache::new(cache_bytes) }
+        Self { cache: Arc::new(Cache::new(cache_bytes)), cancel: Cancel::default() }
+    }
+
+    /// A pricer with the same caches, whose work stops when it is cancelled.
+    pub(crate) fn until(&self, cancel: &Cancel) -> Self {
+        Self { cache: self.cache.clone(), cancel: cancel.clone() }
     }
 
     /// Values a batch. Parallel work runs on the current rayon pool.
@@ -47,7 +58,7 @@ impl Pricer {
         at_most("contracts", request.contracts.len(), limits::CONTRACTS)?;
         request.method.check().map_err(|error| error.within("method"))?;
         let market = ResolvedMarket::new(request.market).map_err(|error| error.within("market"))?;
-        let context = Context::new(&self.cache, request, &market);
+        let context = Context::new(self, request, &market);
         routing::check_engine(&context)?;
 
         let (mut jobs, mut refused) = (Vec::with_capacity(request.contracts.len()), Vec::new());
@@ -56,6 +67,7 @@ impl Pricer {
         }
         let mut results = routing::value(&context, &jobs)?;
         let finish = |(result, job): (&mut Result<Valuation>, &Job)| {
+            self.cancel.checkpoint();
             if let Ok(valuation) = result {
                 *result = finish(&context, job, *valuation, request.implied_volatility);
             }

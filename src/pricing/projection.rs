@@ -9,6 +9,7 @@ use super::monte_carlo::pair_error;
 use super::monte_carlo::paths::{BLOCK, COMPONENT_FLOOR, GROUP, Mark, Paths, Row, Tape, check_work, floor_warning};
 use super::prepared::Prepared;
 use super::valuation::check_paths;
+use crate::cancel::Cancel;
 use crate::error::{Error, Result};
 use crate::limits;
 use crate::market::{Market, Maturity, ResolvedMarket, Settlement, Stop, Timeline};
@@ -115,6 +116,7 @@ impl Pricer {
             marks: (0..=trading_days).map(Mark::after).collect(),
             paths,
             seed,
+            cancel: self.cancel.clone(),
         })
     }
 }
@@ -137,6 +139,7 @@ pub struct Simulation {
     marks: Vec<Mark>,
     paths: u64,
     seed: u64,
+    cancel: Cancel,
     warnings: Vec<String>,
 }
 
@@ -177,7 +180,15 @@ impl Simulation {
 
     fn source(&self) -> Paths<'_> {
         let dynamics = &self.prepared.dynamics;
-        Paths { dynamics, state: &self.state, today: None, seed: self.seed, marks: &self.marks, records_variance: true }
+        Paths {
+            dynamics,
+            state: &self.state,
+            today: None,
+            seed: self.seed,
+            marks: &self.marks,
+            records_variance: true,
+            cancel: &self.cancel,
+        }
     }
 
     fn read(&self, tape: &Tape, lane: usize) -> Path {

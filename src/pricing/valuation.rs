@@ -47,7 +47,7 @@ impl Method {
         Self { engine: Some(engine), ..Self::default() }
     }
 
-    pub(super) fn check(&self) -> Result<()> {
+    pub(crate) fn check(&self) -> Result<()> {
         check_paths(self.paths, 64)?;
         within_range("tolerance", self.tolerance, 1e-8, 1e-2).map(drop)
     }

@@ -5,6 +5,7 @@ use tokio::sync::oneshot;
 use tonic::Status;
 
 use super::status::panicked;
+use crate::cancel::Cancel;
 use crate::error::Result;
 
 pub(super) struct Pool(ThreadPool);
@@ -17,15 +18,14 @@ impl Pool {
         builder.panic_handler(|_| {}).build().map(Self)
     }
 
-    pub async fn run<T: Send + 'static>(&self, job: impl FnOnce() -> Result<T> + Send + 'static) -> Result<T, Status> {
-        let (sender, receiver) = oneshot::channel();
+    /// Dropping the future cancels the job.
+    pub async fn run<T: Send + 'static>(
+        &self,
+        job: impl FnOnce(&Cancel) -> Result<T> + Send + 'static,
+    ) -> Result<T, Status> {
+        let ((sender, receiver), (cancel, _on_drop)) = (oneshot::channel(), Cancel::new());
         let span = tracing::Span::current();
-        self.0.spawn_fifo(move || {
-            // The caller may have left while the job was queued, or while it ran.
-            if !sender.is_closed() {
-                drop(sender.send(span.in_scope(job)));
-            }
-        });
+        self.0.spawn_fifo(move || drop(sender.send(span.in_scope(|| cancel.catch(|| job(&cancel))))));
         Ok(receiver.await.map_err(|_| panicked())??)
     }
 }
@@ -43,7 +43,7 @@ mod tests {
     #[tokio::test]
     async fn a_panic_fails_one_job() {
         let pool = Pool::new("test", 1).unwrap();
-        assert_eq!(pool.run::<()>(|| panic!("on purpose")).await.unwrap_err().code(), tonic::Code::Internal);
-        assert_eq!(pool.run(|| Ok(7)).await.unwrap(), 7);
+        assert_eq!(pool.run::<()>(|_| panic!("on purpose")).await.unwrap_err().code(), tonic::Code::Internal);
+        assert_eq!(pool.run(|_| Ok(7)).await.unwrap(), 7);
     }
 }

@@ -5,6 +5,7 @@ mod compute;
 mod demo;
 mod filter;
 mod handlers;
+mod progress;
 mod project;
 mod server;
 mod settings;

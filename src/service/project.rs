@@ -2,6 +2,7 @@
 
 use super::{Desk, wire};
 use crate::api::{self, forecast_response, simulate_response};
+use crate::cancel::Cancel;
 use crate::error::Result;
 use crate::model::Measure;
 use crate::pricing::{Horizon, Method, Path, Projection, Simulation};
@@ -9,14 +10,14 @@ use crate::pricing::{Horizon, Method, Path, Projection, Simulation};
 const MESSAGE_BYTES: u64 = 1 << 20;
 
 impl Desk {
-    pub(super) fn forecast(&self, request: &api::ForecastRequest) -> Result<api::ForecastResponse> {
+    pub(super) fn forecast(&self, request: &api::ForecastRequest, cancel: &Cancel) -> Result<api::ForecastResponse> {
         let source = self.source(request.source.as_ref())?;
         let (model, state) = source.model_and_state()?;
         // Variance does not depend on the spot, so none need be sent.
         let mut market = request.market.clone().unwrap_or_default();
         market.spot = market.spot.or(source.stored().is_none().then_some(1.0));
         let (market, mut warnings) = self.market(Some(&market), &source)?;
-        let forecast = self.pricer.forecast(&Projection {
+        let forecast = self.pricer.until(cancel).forecast(&Projection {
             model,
             state,
             market: &market,

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::wire::market::Defaults;
 use super::{Desk, wire};
 use crate::api;
 use crate::error::{Error, ErrorKind, Result, quoted};
@@ -69,8 +70,12 @@ impl Desk {
 
     /// The market with the source's defaults filled in, and a warning if its date is not the state's.
     pub(super) fn market(&self, market: Option<&api::Market>, source: &Source) -> Result<(Market, Vec<String>)> {
-        let market = wire::market::decode(market.unwrap_or(&api::Market::default()), source.stored(), &self.calendars)
-            .map_err(|error| error.within("market"))?;
+        let market = wire::market::decode(
+            market.unwrap_or(&api::Market::default()),
+            Defaults::of(source.stored()),
+            &self.calendars,
+        )
+        .map_err(|error| error.within("market"))?;
         let warnings = Vec::from_iter(source.stored().and_then(|underlying| age_warning(underlying, &market)));
         Ok((market, warnings))
     }

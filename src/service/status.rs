@@ -12,7 +12,7 @@ fn code(error: &Error) -> Code {
         ErrorKind::NotFound => Code::NotFound,
         ErrorKind::Precondition => Code::FailedPrecondition,
         ErrorKind::Conflict => Code::Aborted,
-        ErrorKind::Unimplemented => Code::Unimplemented,
+        ErrorKind::Cancelled => Code::Cancelled,
         ErrorKind::Numerical => Code::OutOfRange,
         ErrorKind::Storage => Code::Unavailable,
     }

@@ -2,6 +2,7 @@
 
 use super::{Desk, wire};
 use crate::api::{self, greeks_response, price_response};
+use crate::cancel::Cancel;
 use crate::error::{Result, at_most};
 use crate::limits;
 use crate::market::Contract;
@@ -15,8 +16,8 @@ struct Answers {
 }
 
 impl Desk {
-    pub(super) fn price(&self, request: api::PriceRequest) -> Result<api::PriceResponse> {
-        let Answers { results, version, warnings } = self.value(request, false)?;
+    pub(super) fn price(&self, request: api::PriceRequest, cancel: &Cancel) -> Result<api::PriceResponse> {
+        let Answers { results, version, warnings } = self.value(request, false, cancel)?;
         let result = |(id, valuation): (String, Result<Valuation>)| {
             let outcome = match valuation {
                 Ok(valuation) => price_response::result::Outcome::Valuation(wire::valuation::encode(&valuation)),
@@ -27,10 +28,10 @@ impl Desk {
         Ok(api::PriceResponse { results: results.into_iter().map(result).collect(), version, warnings })
     }
 
-    pub(super) fn greeks(&self, request: api::GreeksRequest) -> Result<api::GreeksResponse> {
+    pub(super) fn greeks(&self, request: api::GreeksRequest, cancel: &Cancel) -> Result<api::GreeksResponse> {
         let api::GreeksRequest { source, market, contracts, method, omit_implied_volatility } = request;
         let Answers { results, version, warnings } =
-            self.value(api::PriceRequest { source, market, contracts, method, omit_implied_volatility }, true)?;
+            self.value(api::PriceRequest { source, market, contracts, method, omit_implied_volatility }, true, cancel)?;
         let result = |(id, valuation): (String, Result<Valuation>)| match valuation {
             Ok(valuation) => greeks_response::Result {
                 id,
@@ -44,7 +45,7 @@ impl Desk {
         Ok(api::GreeksResponse { results: results.into_iter().map(result).collect(), version, warnings })
     }
 
-    fn value(&self, request: api::PriceRequest, greeks: bool) -> Result<Answers> {
+    fn value(&self, request: api::PriceRequest, greeks: bool, cancel: &Cancel) -> Result<Answers> {
         at_most("contracts", request.contracts.len(), limits::CONTRACTS)?;
         let source = self.source(request.source.as_ref())?;
         let (model, state) = source.model_and_state()?;
@@ -55,7 +56,7 @@ impl Desk {
         let contracts: Vec<Contract> = decoded.iter().flatten().copied().collect();
 
         let implied_volatility = !request.omit_implied_volatility;
-        let valuations = self.pricer.value(&Request {
+        let valuations = self.pricer.until(cancel).value(&Request {
             method,
             greeks,
             implied_volatility,

@@ -1,7 +1,7 @@
 //! Wrong input gets an error that names the field, or a warning, and never changes the store.
 
 use serde_json::{Value, json};
-use tonic::Code::{self, InvalidArgument, NotFound, Unimplemented};
+use tonic::Code::{self, InvalidArgument, NotFound};
 use tonic_types::StatusExt;
 
 use crate::support::models::ngarch_json;
@@ -247,8 +247,8 @@ fn a_wrong_fit_names_its_field() {
         (json!({"truncation": 100}), InvalidArgument, "truncation: "),
         (json!({"start": ngarch_json()}), InvalidArgument, "start: "),
         (json!({"publish": true}), InvalidArgument, "underlying: "),
-        (json!({"objective": "OBJECTIVE_JOINT"}), Unimplemented, "objective: OBJECTIVE_JOINT"),
-        (json!({"chains": [{}]}), Unimplemented, "chains: OBJECTIVE_QUOTES"),
+        (json!({"objective": "OBJECTIVE_JOINT"}), InvalidArgument, "chains: "),
+        (json!({"loss": "LOSS_PRICE"}), InvalidArgument, "loss: "),
     ];
     for (change, code, start) in cases {
         assert_refused(

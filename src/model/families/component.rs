@@ -142,6 +142,21 @@ impl Rules for ComponentRules {
         starts
     }
 
+    fn skewed_starts(&self, variance: f64) -> Vec<Vec<f64>> {
+        // With alpha gamma^2 below beta, the short component alone cannot take the variance below zero.
+        let (size, per_volatility) = if self.affine { (0.3 * variance, 1.0 / variance.sqrt()) } else { (1.0, 1.0) };
+        let mut starts = Vec::new();
+        for (alpha, phi) in [(0.06, 0.01), (0.02, 0.003)] {
+            for (beta, rho) in [(0.92, 0.99), (0.75, 0.98)] {
+                for gamma2 in [1.5, 4.0] {
+                    let gamma1 = f64::sqrt(0.6 * beta / (alpha * size));
+                    starts.push(vec![0.0, alpha * size, beta, gamma1, phi * size, rho, gamma2 * per_volatility]);
+                }
+            }
+        }
+        starts
+    }
+
     fn affine_factors(&self, values: &[f64], tilt: f64) -> Option<Vec<Factor>> {
         let [sigma2, alpha, beta, gamma1, phi, rho, gamma2] = named(values);
         let long_run = Factor {

@@ -92,6 +92,29 @@ pub(super) struct HestonNandiRules {
     pub lags: usize,
 }
 
+impl HestonNandiRules {
+    /// `from_news` is the part of the long-run variance that comes from `alpha`. Each of `leverages` is a part of
+    /// the persistence that comes from `gamma`, with its sign.
+    fn starts_with(&self, from_news: f64, leverages: &[f64]) -> Vec<Vec<f64>> {
+        // Further lags start either nearly idle or with a real share of the work.
+        let shares: &[f64] = if self.lags == 1 { &[0.0] } else { &[0.05, 0.5] };
+        let mut starts = Vec::new();
+        for &share in shares {
+            for &leverage in leverages {
+                for persistence in [0.97, 0.99, 0.9, 0.6] {
+                    let alpha = from_news * (1.0 - persistence);
+                    let gamma = (persistence * f64::abs(leverage) / alpha).sqrt().copysign(leverage);
+                    let beta = persistence * (1.0 - f64::abs(leverage));
+                    let weight = |lag| if lag == 0 { 1.0 - share } else { share / (self.lags - 1) as f64 };
+                    let terms = (0..self.lags).flat_map(|lag| [alpha * weight(lag), beta * weight(lag), gamma]);
+                    starts.push([0.0].into_iter().chain(terms).collect());
+                }
+            }
+        }
+        starts
+    }
+}
+
 impl Rules for HestonNandiRules {
     fn parameters(&self) -> Vec<Parameter> {
         let lag = |index: usize| {
@@ -124,23 +147,11 @@ impl Rules for HestonNandiRules {
     }
 
     fn starts(&self, variance: f64) -> Vec<Vec<f64>> {
-        // Further lags start either nearly idle or with a real share of the work.
-        let shares: &[f64] = if self.lags == 1 { &[0.0] } else { &[0.05, 0.5] };
-        let mut starts = Vec::new();
-        for &share in shares {
-            // The part of the persistence that comes from leverage, with its sign.
-            for leverage in [0.15, 0.03, 0.6, -0.02] {
-                for persistence in [0.97, 0.99, 0.9, 0.6] {
-                    let alpha = 0.8 * variance * (1.0 - persistence);
-                    let gamma = (persistence * f64::abs(leverage) / alpha).sqrt().copysign(leverage);
-                    let beta = persistence * (1.0 - f64::abs(leverage));
-                    let weight = |lag| if lag == 0 { 1.0 - share } else { share / (self.lags - 1) as f64 };
-                    let terms = (0..self.lags).flat_map(|lag| [alpha * weight(lag), beta * weight(lag), gamma]);
-                    starts.push([0.0].into_iter().chain(terms).collect());
-                }
-            }
-        }
-        starts
+        self.starts_with(0.8 * variance, &[0.15, 0.03, 0.6, -0.02])
+    }
+
+    fn skewed_starts(&self, variance: f64) -> Vec<Vec<f64>> {
+        [0.25, 0.1].into_iter().flat_map(|share| self.starts_with(share * variance, &[0.99])).collect()
     }
 
     fn affine_factors(&self, values: &[f64], tilt: f64) -> Option<Vec<Factor>> {

@@ -179,7 +179,7 @@ macro_rules! with_recursion {
 pub(crate) use with_recursion;
 
 /// What a family knows about its parameters. The first of them sets the level of variance.
-pub(crate) trait Rules {
+pub(crate) trait Rules: Sync {
     fn parameters(&self) -> Vec<Parameter>;
 
     /// Conditions for a positive variance that the parameters' own bounds do not cover.
@@ -205,6 +205,11 @@ pub(crate) trait Rules {
     /// Plausible parameters for returns of this variance, the most usual first. Their level is left to
     /// [`Self::level_for`].
     fn starts(&self, variance: f64) -> Vec<Vec<f64>>;
+
+    /// More starts, with the far stronger leverage that option prices can ask for.
+    fn skewed_starts(&self, _variance: f64) -> Vec<Vec<f64>> {
+        Vec::new()
+    }
 
     fn stationary_variance(&self, values: &[f64], _shock: Shock) -> Option<f64> {
         self.autoregression(values, &ShockMoments::PHYSICAL).level()

@@ -68,12 +68,17 @@ impl Rules for NgarchRules {
     }
 
     fn starts(&self, _: f64) -> Vec<Vec<f64>> {
-        let with_leverage = |gamma: f64| {
-            MEMORY_STARTS.map(|(persistence, news)| {
-                let news = (news * (1.0 + gamma.abs())).min(0.95);
-                vec![0.0, persistence * news / (1.0 + gamma * gamma), persistence * (1.0 - news), gamma]
-            })
-        };
-        [0.5, 1.3, -0.3, 4.0].into_iter().flat_map(with_leverage).collect()
+        [0.5, 1.3, -0.3, 4.0].into_iter().flat_map(starts_with).collect()
     }
+
+    fn skewed_starts(&self, _: f64) -> Vec<Vec<f64>> {
+        [2.5, 7.0].into_iter().flat_map(starts_with).collect()
+    }
+}
+
+fn starts_with(gamma: f64) -> [Vec<f64>; 8] {
+    MEMORY_STARTS.map(|(persistence, news)| {
+        let news = (news * (1.0 + gamma.abs())).min(0.95);
+        vec![0.0, persistence * news / (1.0 + gamma * gamma), persistence * (1.0 - news), gamma]
+    })
 }

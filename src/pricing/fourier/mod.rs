@@ -15,12 +15,14 @@ use num_complex::Complex;
 use self::coefficients::{Coefficients, NODES_PER_BUNDLE};
 use self::transform::{AffineState, Sensitivity};
 use self::window::{FARTHEST_LOG_STRIKE, LN_NEGLIGIBLE, Window};
-use super::cache::Shelf;
+use super::cache::{Cache, Shelf};
 use super::european::{self, Exceedance};
 use super::job::{Context, Job};
+use super::sketch::Smile;
 use super::{Engine, Valuation};
+use crate::cancel::Cancel;
 use crate::error::{Error, Result};
-use crate::model::Factor;
+use crate::model::{Factor, Model, VarianceState};
 use crate::numerics::{ComplexLanes, Complexes, LANES, Lanes, Real, Simd, exp, vectorized};
 
 /// The most that may be left of the integral where it has to be cut short, in forwards.
@@ -28,9 +30,13 @@ const ACCEPTABLE_TAIL: f64 = 5e-10;
 /// Caps on frequencies, and on frequencies times days times factors.
 const MOST_NODES: usize = 1 << 18;
 const MOST_WORK: usize = 1 << 28;
+/// The frequencies, and the tail, at which a rough integral ends.
+const ROUGH: (usize, f64) = (2048, 1e-8);
 
 pub(super) fn value(context: &Context, factors: &[Factor], jobs: &[Job]) -> Vec<Result<Valuation>> {
-    let state = AffineState::new(context, factors, context.state);
+    let state = AffineState::new(context.prepared.model(), factors, context.state, context.market.today);
+    let Context { cache, cancel, .. } = *context;
+    let source = Source { cache, cancel, model_id: context.prepared.id, factors, is_rough: false };
     let sensitivity = context.greeks.then(|| Sensitivity::new(context, &state));
     let horizon = |job: &Job| (job.timeline.last_night().to_bits(), job.timeline.whole_days());
 
@@ -39,7 +45,7 @@ pub(super) fn value(context: &Context, factors: &[Factor], jobs: &[Job]) -> Vec<
         let key = horizon(job);
         let slot = recent.iter().position(|(held, _)| *held == key).unwrap_or_else(|| {
             recent.retain(|((night, days), _)| *night == key.0 && days.abs_diff(key.1) <= 1);
-            recent.push((key, Integrand::new(context, factors, &state, sensitivity.as_ref(), job)));
+            recent.push((key, Integrand::new(&source, &state, sensitivity.as_ref(), key.1, job.timeline.last_night())));
             recent.len() - 1
         });
         recent[slot].1.as_ref().map_err(Error::clone)?.at(european::log_strike(job))
@@ -56,6 +62,38 @@ pub(super) fn value(context: &Context, factors: &[Factor], jobs: &[Job]) -> Vec<
     results.into_iter().map(|(_, result)| result).collect()
 }
 
+/// The time values of a [`Sketch`](super::sketch::Sketch). The second figure bounds what the integrals leave out.
+pub(super) fn sketch(
+    model: &Model,
+    states: &[VarianceState],
+    smiles: &[Smile],
+    cancel: &Cancel,
+) -> Option<(Vec<f64>, f64)> {
+    let (factors, cache) = (&model.affine_factors()?, &Cache::new(64 << 20));
+    let source = Source { cache, cancel, model_id: 0, factors, is_rough: true };
+    let mut order: Vec<usize> = (0..smiles.len()).collect();
+    order.sort_by_key(|&i| smiles[i].days);
+    let (mut values, mut tail) = (vec![Vec::new(); smiles.len()], 0.0_f64);
+    for i in order {
+        let state = AffineState::new(model, factors, &states[smiles[i].state], None);
+        let integrand = Integrand::new(&source, &state, None, smiles[i].days, 0.0).ok()?;
+        tail = tail.max(integrand.tail);
+        let value = |&log_strike: &f64| integrand.at(log_strike).map_or(0.0, |law| law.time_value);
+        values[i] = smiles[i].log_strikes.iter().map(value).collect();
+    }
+    Some((values.concat(), tail))
+}
+
+/// Where a model's coefficients come from.
+struct Source<'a> {
+    cache: &'a Cache,
+    cancel: &'a Cancel,
+    model_id: u64,
+    factors: &'a [Factor],
+    /// Cuts the integral short, and never fails for what that leaves out.
+    is_rough: bool,
+}
+
 /// All that the strikes of one maturity share.
 struct Integrand {
     window: Window,
@@ -66,25 +104,21 @@ struct Integrand {
     terms: Vec<Complexes>,
     /// Their slopes in the next day's variance; empty without Greeks.
     by_variance: Vec<Complexes>,
+    /// A bound on what the terms leave out, in forwards.
+    tail: f64,
 }
 
 impl Integrand {
     fn new(
-        context: &Context,
-        factors: &[Factor],
+        source: &Source,
         state: &AffineState,
         sensitivity: Option<&Sensitivity>,
-        job: &Job,
+        days: u32,
+        last_night: f64,
     ) -> Result<Self> {
-        let (days, last_night) = (job.timeline.whole_days(), job.timeline.last_night());
         let open = |shelf: Shelf, period: f64| {
-            Coefficients::open(
-                context.cache,
-                [shelf as u64, context.prepared.id, period.to_bits()],
-                factors,
-                days,
-                last_night,
-            )
+            let key = [shelf as u64, source.model_id, period.to_bits()];
+            Coefficients::open(source.cache, key, source.factors, days, last_night)
         };
         let mut moments = open(Shelf::Moments, 0.0);
         let bundle = moments.bundle(0, window::power);
@@ -101,12 +135,18 @@ impl Integrand {
             alias: 1.0 / libm::expm1(0.5 * period),
             terms: Vec::with_capacity(32),
             by_variance: Vec::new(),
+            tail: 0.0,
         };
         let mut coefficients = open(Shelf::Frequencies, period);
-        let most_nodes = MOST_NODES.min(MOST_WORK / (factors.len() * (days as usize + 1)));
-        let tail = vectorized!(simd => integrand.extend(simd, &mut coefficients, state, sensitivity, most_nodes));
+        let most_nodes = MOST_NODES.min(MOST_WORK / (source.factors.len() * (days as usize + 1)));
+        let reach = match source.is_rough {
+            true => (ROUGH.0.min(most_nodes), ROUGH.1),
+            false => (most_nodes, exp(LN_NEGLIGIBLE - 0.5 * window.highest.min(FARTHEST_LOG_STRIKE))),
+        };
+        integrand.tail =
+            vectorized!(simd => integrand.extend(simd, &mut coefficients, state, sensitivity, reach, source.cancel));
         coefficients.save();
-        if tail > ACCEPTABLE_TAIL {
+        if integrand.tail > ACCEPTABLE_TAIL && !source.is_rough {
             return Err(Error::numerical(
                 "",
                 "the model's characteristic function does not decay far enough at this maturity",
@@ -123,13 +163,14 @@ impl Integrand {
         coefficients: &mut Coefficients,
         state: &AffineState,
         sensitivity: Option<&Sensitivity>,
-        most_nodes: usize,
+        (most_nodes, negligible): (usize, f64),
+        cancel: &Cancel,
     ) -> f64 {
         let spacing = self.spacing;
-        let negligible = exp(LN_NEGLIGIBLE - 0.5 * self.window.highest.min(FARTHEST_LOG_STRIKE));
         // The smallest tail seen and the terms up to it, in case the moments grow again.
         let mut best = (f64::INFINITY, 0);
         'bundles: for index in 0..most_nodes / NODES_PER_BUNDLE {
+            cancel.checkpoint();
             for strand in coefficients.bundle(index, |node| Complex::new(0.5, node as f64 * spacing)) {
                 let moment = state.moment(simd, strand);
                 let (value, frequency) = (moment.value(), Lanes::load(simd, &strand.power.im));

@@ -1,7 +1,7 @@
 //! `E[G^p]` in a given state.
 
 use super::coefficients::Strand;
-use crate::model::{Factor, Today, VarianceState};
+use crate::model::{Factor, Model, Today, VarianceState};
 use crate::numerics::{ComplexLanes, Lanes, Simd};
 use crate::pricing::job::Context;
 
@@ -30,8 +30,8 @@ pub(super) struct AffineState<'a> {
 }
 
 impl<'a> AffineState<'a> {
-    pub fn new(context: &Context, factors: &'a [Factor], state: &VarianceState) -> Self {
-        Self { factors, values: context.prepared.model().affine_state(state), today: context.market.today }
+    pub fn new(model: &Model, factors: &'a [Factor], state: &VarianceState, today: Option<Today>) -> Self {
+        Self { factors, values: model.affine_state(state), today }
     }
 
     #[inline(always)]
@@ -82,8 +82,10 @@ pub(super) enum Sensitivity<'a> {
 impl<'a> Sensitivity<'a> {
     pub fn new(context: &Context, base: &AffineState<'a>) -> Self {
         let variance = context.state.next_variance;
-        let scaled =
-            |by: f64| AffineState::new(context, base.factors, &context.state.with_next_variance(by * variance));
+        let scaled = |by: f64| {
+            let state = context.state.with_next_variance(by * variance);
+            AffineState::new(context.prepared.model(), base.factors, &state, base.today)
+        };
         match base.today {
             None => {
                 Self::Linear(scaled(2.0).values.iter().zip(&base.values).map(|(up, at)| (up - at) / variance).collect())

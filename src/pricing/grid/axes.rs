@@ -64,8 +64,8 @@ impl VarianceAxis {
 
     /// A variance outside the axis counts as its nearer end.
     pub fn stencil(&self, variance: f64) -> Stencil<VARIANCE_POINTS> {
-        let position =
-            (((variance.sqrt() + self.offset).recip() - self.first) / self.step).clamp(0.0, (self.count - 1) as f64);
+        let position = (((variance.max(0.0).sqrt() + self.offset).recip() - self.first) / self.step)
+            .clamp(0.0, (self.count - 1) as f64);
         let first =
             (position as isize - (VARIANCE_POINTS as isize / 2 - 1)).clamp(0, (self.count - VARIANCE_POINTS) as isize);
         (first, lagrange(position - first as f64))

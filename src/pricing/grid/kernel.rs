@@ -5,6 +5,7 @@
 use std::ops::Range;
 
 use super::axes::{PriceAxis, Stencil, VARIANCE_POINTS, VarianceAxis};
+use crate::cancel::Cancel;
 use crate::model::{Dynamics, Shock};
 use crate::numerics::{
     ComplexLanes, LANES, Lanes, Pair, RealFft, Simd, exp, gauss_legendre, ln, normal_pdf, vectorized,
@@ -46,7 +47,7 @@ struct Outcome {
 }
 
 impl Kernel {
-    pub fn new(dynamics: &Dynamics, geometry: Geometry) -> Self {
+    pub fn new(dynamics: &Dynamics, geometry: Geometry, cancel: &Cancel) -> Self {
         let root_price = |node| exp(0.5 * geometry.prices.node(node));
         Self {
             geometry,
@@ -54,7 +55,7 @@ impl Kernel {
             root_prices: (0..geometry.prices.count).map(root_price).map(|root| (root, root.recip())).collect(),
             blocks: (0..geometry.variances.count)
                 .step_by(LANES)
-                .map(|first_row| Block::new(dynamics, &geometry, first_row))
+                .map(|first_row| Block::new(dynamics, &geometry, first_row, cancel))
                 .collect(),
         }
     }
@@ -82,7 +83,7 @@ impl Kernel {
 }
 
 impl Block {
-    fn new(dynamics: &Dynamics, geometry: &Geometry, first_row: usize) -> Self {
+    fn new(dynamics: &Dynamics, geometry: &Geometry, first_row: usize, cancel: &Cancel) -> Self {
         // The GED's cusp makes its characteristic function decay slowly.
         let reach = geometry.finesse * if dynamics.model.shock() == Shock::Normal { 8.0 } else { 14.0 };
         let volatilities: [f64; LANES] = std::array::from_fn(|lane| geometry.variances.volatility(first_row + lane));
@@ -96,6 +97,7 @@ impl Block {
         let columns = firsts().min().unwrap_or(0)..firsts().max().unwrap_or(0) + VARIANCE_POINTS;
         let mut block = Self { entries: vec![Pair::default(); frequencies[0] * columns.len()], columns };
         for (lane, outcomes) in rows.iter().enumerate() {
+            cancel.checkpoint();
             vectorized!(simd => block.fill_lane(simd, lane, outcomes, frequencies[lane], geometry.prices.frequency(1)));
         }
         block

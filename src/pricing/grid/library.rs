@@ -145,7 +145,9 @@ impl<'a> Library<'a> {
 
     fn sweep(&self, problem: &Problem, sizing: Sizing, rung: Rung, geometry: Geometry, mut key: Vec<u64>) -> Surface {
         let kernel_key = self.key(Shelf::GridKernel, problem.prepared, sizing, rung);
-        let kernel = self.memo.get_or_build(&kernel_key, || Kernel::new(&problem.prepared.dynamics, geometry));
+        let kernel = self
+            .memo
+            .get_or_build(&kernel_key, || Kernel::new(&problem.prepared.dynamics, geometry, self.context.cancel));
         let (steps, is_resumable) = (problem.steps(), problem.even_steps().is_some());
         let shorter = (1..steps.len()).rev().filter(|_| is_resumable).find_map(|done| {
             *key.last_mut()? = done as u64;
@@ -155,14 +157,14 @@ impl<'a> Library<'a> {
             Some((done, spectrum)) => (done, Sweep::resume(&kernel, problem.early(), spectrum)),
             None => (1, Sweep::from_expiry(&kernel, problem.side(), problem.is_american, &steps[steps.len() - 1])),
         };
-        steps.iter().rev().skip(done).for_each(|step| sweep.step_back(step));
-        Surface::new(sweep, geometry, is_resumable)
+        steps.iter().rev().skip(done).for_each(|step| sweep.step_back(step, self.context.cancel));
+        Surface::new(&mut sweep, geometry, is_resumable)
     }
 
     fn plan(&self, sizing: Sizing) -> Arc<Plan> {
         let prepared = &self.context.prepared;
         let key = [&[Shelf::GridPlan as u64, prepared.id][..], &sizing.words()].concat();
-        self.memo.get_or_build(&key, || Plan::new(&prepared.dynamics, sizing))
+        self.memo.get_or_build(&key, || Plan::new(&prepared.dynamics, sizing, self.context.cancel))
     }
 
     fn key(&self, shelf: Shelf, prepared: &Prepared, sizing: Sizing, rung: Rung) -> Vec<u64> {

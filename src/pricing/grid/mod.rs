@@ -6,6 +6,7 @@ mod library;
 mod occupancy;
 mod plan;
 mod reading;
+pub(super) mod sketch;
 mod surface;
 mod sweep;
 mod tails;
@@ -58,6 +59,7 @@ pub(super) fn value(context: &Context, jobs: &[Job], is_american: bool) -> Resul
 }
 
 fn value_one(context: &Context, library: &Library, problem: Problem) -> Result<Valuation> {
+    context.cancel.checkpoint();
     let job = problem.job;
     let choose = || library.choose(&problem, sizing(context, &problem), ln(moneyness(&problem, 0.0)));
     let chosen = (job.timeline.trading_days() > 0).then(choose).transpose()?;

@@ -7,6 +7,7 @@ use super::kernel::{Geometry, Kernel};
 use super::occupancy::Occupancy;
 use super::surface::Surface;
 use super::sweep::{Step, Sweep};
+use crate::cancel::Cancel;
 use crate::market::Side;
 use crate::model::Dynamics;
 use crate::numerics::{LANES, exp};
@@ -91,32 +92,32 @@ pub(super) struct Plan {
 }
 
 impl Plan {
-    pub fn new(dynamics: &Dynamics, sizing: Sizing) -> Self {
+    pub fn new(dynamics: &Dynamics, sizing: Sizing, cancel: &Cancel) -> Self {
         // One more day, for a valuation during the day before.
         let occupancies = sizing.volatilities().map(|start| Occupancy::new(dynamics, start, sizing.horizon + 1));
         let calm = occupancies[0].quantile(0.4).min(1.2 * sizing.volatilities()[0]);
         let mut plan = Self { sizing, occupancies, calm, core: (0.0, 0.0), period: 0.0 };
         let deviation = plan.occupancies[1].deviation();
-        let [left, right] = plan.reach_of_time_value(dynamics, deviation).map(|reach| reach + sizing.slack);
+        let [left, right] = plan.reach_of_time_value(dynamics, deviation, cancel).map(|reach| reach + sizing.slack);
         plan.core = (-left.min(4.0 * deviation + sizing.slack), right.min(4.0 * deviation + sizing.slack));
         plan.period = (left + plan.core.1).max(right - plan.core.0).max(1.15 * (plan.core.1 - plan.core.0));
         plan
     }
 
     /// How far time value reaches on each side of the strike, from a rough European sweep on a wide axis.
-    fn reach_of_time_value(&self, dynamics: &Dynamics, deviation: f64) -> [f64; 2] {
+    fn reach_of_time_value(&self, dynamics: &Dynamics, deviation: f64, cancel: &Cancel) -> [f64; 2] {
         let period = (64.0 * deviation).min(100.0);
         let prices = PriceAxis { first: -0.5 * period, period, count: 256 };
         let geometry = Geometry { prices, variances: self.variances(0, 2 * LANES), finesse: 1.0 };
-        let kernel = Kernel::new(dynamics, geometry);
+        let kernel = Kernel::new(dynamics, geometry, cancel);
         let mut sweep = Sweep::from_expiry(&kernel, Side::Put, false, &Step::even(0.0, 0.0, None));
-        (0..self.sizing.horizon).for_each(|_| sweep.step_back(&Step::even(0.0, 0.0, None)));
+        (0..self.sizing.horizon).for_each(|_| sweep.step_back(&Step::even(0.0, 0.0, None), cancel));
         // Ripples from what this axis cannot resolve would pass for a far tail.
         for (i, coefficient) in sweep.spectrum.coefficients.iter_mut().enumerate() {
             let filter = exp(-16.0 * ((i % (prices.count / 2)) as f64 / (prices.count / 2) as f64).powi(4));
             coefficient.as_flattened_mut().iter_mut().for_each(|part| *part *= filter);
         }
-        let surface = Surface::new(sweep, geometry, false);
+        let surface = Surface::new(&mut sweep, geometry, false);
         let highest = self.sizing.volatilities()[1].powi(2);
         let is_negligible = |x: f64| exp(-0.5 * x) * surface.time_value(x, highest) < 0.15 * self.sizing.tolerance;
         [-1.0, 1.0].map(|side| {
@@ -135,6 +136,16 @@ impl Plan {
 
     pub fn core(&self, widening: u32) -> (f64, f64) {
         (libm::ldexp(self.core.0, widening as i32), libm::ldexp(self.core.1, widening as i32))
+    }
+
+    /// A small grid for European options, and the values of `x` at which little wraps around in it.
+    pub fn rough_geometry(&self) -> (Geometry, (f64, f64)) {
+        let (period, step) = ((1.25 * self.period).min(100.0), 0.5 * self.calm * self.sizing.shortest.sqrt());
+        let count = ((period / step).clamp(32.0, 256.0) as usize).next_power_of_two();
+        let middle = 0.5 * (self.core.0 + self.core.1);
+        let prices = PriceAxis { first: middle - 0.5 * period, period, count };
+        let geometry = Geometry { prices, variances: self.variances(0, ROWS[0]), finesse: 1.0 };
+        (geometry, (middle - 0.42 * period, middle + 0.42 * period))
     }
 
     /// `None` if it would be too large.

@@ -26,14 +26,14 @@ pub(super) struct Surface {
 }
 
 impl Surface {
-    pub fn new(mut sweep: Sweep, Geometry { prices, variances, .. }: Geometry, is_resumable: bool) -> Self {
+    pub fn new(sweep: &mut Sweep, Geometry { prices, variances, .. }: Geometry, is_resumable: bool) -> Self {
         let (values, tails) = (sweep.values(), sweep.spectrum.tails);
         Self {
             prices,
             variances,
             values,
             tails,
-            spectrum: is_resumable.then_some(sweep.spectrum),
+            spectrum: is_resumable.then(|| sweep.spectrum.clone()),
             accuracy: Default::default(),
         }
     }

@@ -3,6 +3,7 @@
 use super::axes::{PRICE_POINTS, PriceAxis};
 use super::kernel::Kernel;
 use super::tails::{Line, Tails};
+use crate::cancel::Cancel;
 use crate::market::Side;
 use crate::numerics::{ComplexLanes, LANES, Lanes, Pair, Real, Simd, exp, ln, vectorized};
 
@@ -72,7 +73,8 @@ impl<'a> Sweep<'a> {
         sweep
     }
 
-    pub fn step_back(&mut self, step: &Step) {
+    pub fn step_back(&mut self, step: &Step, cancel: &Cancel) {
+        cancel.checkpoint();
         if self.early.is_some() || step.dividend > 0.0 {
             vectorized!(simd => self.decide_and_drop(simd, step.dividend));
         }

@@ -113,6 +113,7 @@ impl Plan {
     fn value(&self, context: &Context, worlds: &Worlds, samples: &[Sample], job: &Job) -> Result<Valuation> {
         check_martingale(&samples[self.base.recipe], &self.recipes[self.base.recipe])?;
         let combine = |terms: &[(f64, &Case)]| -> Estimate {
+            context.cancel.checkpoint();
             let mut legs = Vec::new();
             for &(weight, case) in terms {
                 let (sample, weight) = (&samples[case.recipe], weight * case.discount);

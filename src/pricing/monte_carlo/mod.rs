@@ -8,6 +8,7 @@ mod regression;
 mod rule;
 mod sample;
 mod scenario;
+pub(super) mod sketch;
 mod track;
 
 pub(super) use sample::pair_error;

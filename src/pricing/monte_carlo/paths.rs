@@ -1,5 +1,6 @@
 //! The one simulation loop.
 
+use crate::cancel::Cancel;
 use crate::error::{Error, Result};
 use crate::limits;
 use crate::model::{Dynamics, Origin, Recursion, RestOfDay, Today, VarianceState, with_recursion};
@@ -54,6 +55,7 @@ pub(crate) struct Paths<'a> {
     /// In rising order.
     pub marks: &'a [Mark],
     pub records_variance: bool,
+    pub cancel: &'a Cancel,
 }
 
 impl Paths<'_> {
@@ -67,6 +69,7 @@ impl Paths<'_> {
             let origin = Origin { state: self.state, mean_absolute_shock: Lanes::splat(simd, mean_absolute_shock), resumable: false };
             with_recursion!(model.family(), &values, &origin, recursion => {
                 for (group, tape) in (first_group..).zip(tapes.iter_mut()) {
+                    self.cancel.checkpoint();
                     self.run(simd, &recursion, rest_of_day.as_ref(), group, tape);
                 }
             })

@@ -7,6 +7,7 @@ use super::paths::{GROUP, Row, Tape, VECTORS};
 use super::rule::{Decision, TERMS, TERMS_WITH_LONG_RUN, TIME_VALUE};
 use super::scenario::{World, Worlds};
 use super::track::{Archive, Track};
+use crate::cancel::Cancel;
 use crate::market::{Stop, Timeline};
 use crate::numerics::{LANES, Lanes, Real, Simd, vectorized};
 use crate::pricing::job::{Context, Job};
@@ -25,6 +26,7 @@ pub(super) struct Training {
     has_long_run: bool,
     /// One for each job of rayon.
     archives: Vec<Archive>,
+    cancel: Cancel,
 }
 
 /// A group's paths at the stop that the pass has reached.
@@ -66,7 +68,7 @@ impl Training {
             archive
         };
         let archives = (0..groups).into_par_iter().step_by(GROUPS_PER_JOB).map(archive).collect();
-        Self { stops, first_decision: context.first_decision(), has_long_run, archives }
+        Self { stops, first_decision: context.first_decision(), has_long_run, archives, cancel: context.cancel.clone() }
     }
 
     /// A decision for each stop but the last.
@@ -88,6 +90,7 @@ impl Training {
         let mut progress: Vec<Vec<Progress<N>>> = self.archives.iter().map(at_expiry).collect();
 
         for stop in (self.first_decision..last).rev() {
+            self.cancel.checkpoint();
             let (decision, later, step) = (&decisions[stop], decisions.get(stop + 1), step_from(stop));
             let equations = |(archive, progress): (&Archive, &mut Vec<Progress<N>>)| {
                 vectorized!(simd => {

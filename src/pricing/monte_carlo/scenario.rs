@@ -82,6 +82,7 @@ impl<'a> Worlds<'a> {
             seed: context.method.seed,
             marks,
             records_variance,
+            cancel: context.cancel,
         }
     }
 

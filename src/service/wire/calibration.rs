@@ -1,14 +1,15 @@
 //! What to fit, and the fit.
 
-use super::{enumeration, model};
+use super::{enumeration, model, quotes};
 use crate::api;
-use crate::calibration::{Diagnostics, Estimate, Fit, LjungBox, Specification};
+use crate::calibration::{Diagnostics, Estimate, Fit, LjungBox, QuoteFit, Specification};
 use crate::error::{Error, Result};
 use crate::model::{Family, Mean, Model, Shock};
 
-/// All but the rate, which may be a stored one.
-pub fn decode_specification(request: &api::CalibrateRequest) -> Result<Specification> {
+/// All but the rate, which may be a stored one. `stored` stands in for a missing start.
+pub fn decode_specification(request: &api::CalibrateRequest, stored: Option<&Model>) -> Result<Specification> {
     let start = request.start.as_ref().map(model::decode).transpose().map_err(|error| error.within("start"))?;
+    let start = start.or_else(|| stored.cloned());
     let usual = Specification::new(family(request, start.as_ref().map(Model::family))?);
     Ok(Specification {
         mean: match enumeration(request.mean, "mean")? {
@@ -54,21 +55,42 @@ fn family(request: &api::CalibrateRequest, of_start: Option<Family>) -> Result<F
     }
 }
 
-pub fn encode_fit(fit: Fit, version: u64) -> api::CalibrateResponse {
-    let estimate =
-        |Estimate { name, value, standard_error }| api::calibrate_response::Estimate { name, value, standard_error };
+pub fn encode_fit(fit: Fit) -> api::CalibrateResponse {
     api::CalibrateResponse {
         model: Some(model::encode(&fit.model)),
         state: Some(model::encode_state(&fit.state)),
         converged: fit.converged,
-        estimates: fit.estimates.into_iter().map(estimate).collect(),
+        estimates: fit.estimates.into_iter().map(encode_estimate).collect(),
         log_likelihood: fit.log_likelihood,
-        quote_rmse: None,
-        quotes_used: 0,
-        version,
         warnings: fit.warnings,
         diagnostics: Some(encode_diagnostics(&fit.diagnostics)),
+        ..Default::default()
     }
+}
+
+pub fn encode_quote_fit(fit: QuoteFit, request: &api::CalibrateRequest) -> api::CalibrateResponse {
+    let residuals = fit.residuals.iter().filter(|_| request.include_residuals);
+    api::CalibrateResponse {
+        model: Some(model::encode(&fit.model)),
+        state: Some(model::encode_state(&fit.state)),
+        converged: fit.converged,
+        estimates: fit.estimates.into_iter().map(encode_estimate).collect(),
+        log_likelihood: fit.returns.map_or(0.0, |(log_likelihood, _)| log_likelihood),
+        quote_rmse: Some(fit.losses.price.rmse()),
+        quotes_used: fit.losses.price.count(),
+        warnings: fit.warnings,
+        diagnostics: fit.returns.map(|(_, diagnostics)| encode_diagnostics(&diagnostics)),
+        losses: Some(quotes::encode_losses(&fit.losses)),
+        dates: fit.dates.iter().map(|day| quotes::encode_date(day.date, Some(day.variance), &day.losses)).collect(),
+        dropped: quotes::encode_dropped(&fit.dropped),
+        residuals: residuals.map(|residual| quotes::encode_residual(residual, &request.chains)).collect(),
+        initial_variance: fit.initial_variance,
+        ..Default::default()
+    }
+}
+
+fn encode_estimate(Estimate { name, value, standard_error }: Estimate) -> api::calibrate_response::Estimate {
+    api::calibrate_response::Estimate { name, value, standard_error }
 }
 
 fn encode_diagnostics(diagnostics: &Diagnostics) -> api::Diagnostics {

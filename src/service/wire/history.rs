@@ -1,6 +1,6 @@
 //! Closes, and what is stored of them.
 
-use super::{each, model, optional_date};
+use super::{date_text, each, model, optional_date};
 use crate::api;
 use crate::error::Result;
 use crate::limits;
@@ -33,8 +33,4 @@ pub fn encode_underlying(underlying: &Underlying) -> api::Underlying {
 
 pub fn encode_step((date, PastDay { variance, shock }): (Option<Date>, PastDay)) -> api::filter_response::Step {
     api::filter_response::Step { date: date_text(date), variance, shock }
-}
-
-fn date_text(date: Option<Date>) -> String {
-    date.map(|date| date.to_string()).unwrap_or_default()
 }

@@ -5,15 +5,37 @@ use crate::api::{self, cash_dividend::ExDay, curve_point, forward};
 use crate::error::{Error, Result};
 use crate::limits::MARKET_POINTS;
 use crate::market::{
-    Calendars, CashDividend, Curve, DividendMethod, Forward, Intraday, Market, Maturity, Tenor, parse_date,
+    Calendars, CashDividend, Curve, Date, DividendMethod, Forward, Intraday, Market, Maturity, Tenor, parse_date,
 };
 use crate::store::Underlying;
 
-pub fn decode(market: &api::Market, stored: Option<&Underlying>, calendars: &Calendars) -> Result<Market> {
-    let last_close = stored.map(|stored| stored.last_close);
+/// What a market takes where it is silent.
+#[derive(Clone, Copy, Default)]
+pub struct Defaults<'a> {
+    pub last_close: Option<f64>,
+    pub as_of: Option<Date>,
+    /// That of the mean equation too.
+    pub rate: Option<f64>,
+    pub dividend_yield: Option<f64>,
+    pub calendar: &'a str,
+}
+
+impl<'a> Defaults<'a> {
+    pub fn of(stored: Option<&'a Underlying>) -> Self {
+        stored.map_or_else(Self::default, |stored| Self {
+            last_close: Some(stored.last_close),
+            as_of: stored.as_of,
+            rate: Some(stored.rate),
+            dividend_yield: Some(stored.dividend_yield),
+            calendar: &stored.calendar,
+        })
+    }
+}
+
+pub fn decode(market: &api::Market, stored: Defaults, calendars: &Calendars) -> Result<Market> {
+    let Defaults { last_close, as_of, .. } = stored;
     let defaults = Market::new(required(market.spot.or(last_close), "spot")?, 0.0, 0.0);
-    let calendar = calendars
-        .find(stored.filter(|_| market.calendar.is_empty()).map_or(&market.calendar, |stored| &stored.calendar))?;
+    let calendar = calendars.find(if market.calendar.is_empty() { stored.calendar } else { &market.calendar })?;
     if !market.forwards.is_empty() && (market.dividend_yield.is_some() || !market.yield_curve.is_empty()) {
         return Err(Error::invalid("forwards", "give either forwards or a yield, not both"));
     }
@@ -23,18 +45,17 @@ pub fn decode(market: &api::Market, stored: Option<&Underlying>, calendars: &Cal
         Ok(Intraday {
             remaining: required(intraday.remaining, "intraday.remaining")?,
             previous_close: required(intraday.previous_close.or(last_close), "intraday.previous_close")?,
-            filter_rate: stored.map(|stored| stored.rate),
+            filter_rate: stored.rate,
         })
     });
-    let as_of = stored.and_then(|stored| stored.as_of);
     let default_date =
         if intraday.is_some() { as_of.and_then(|as_of| calendar.days_after(as_of).next()) } else { as_of };
     Ok(Market {
-        rate: curve(("rate", market.rate), ("rate_curve", &market.rate_curve), stored.map(|stored| stored.rate))?,
+        rate: curve(("rate", market.rate), ("rate_curve", &market.rate_curve), stored.rate)?,
         dividend_yield: curve(
             ("dividend_yield", market.dividend_yield),
             ("yield_curve", &market.yield_curve),
-            stored.map(|stored| stored.dividend_yield),
+            stored.dividend_yield,
         )?,
         forwards: each("forwards", &market.forwards, MARKET_POINTS, forward)?,
         dividends: each("dividends", &market.dividends, MARKET_POINTS, dividend)?,

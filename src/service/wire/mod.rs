@@ -1,9 +1,11 @@
 //! Between the API's messages and the library's types. Errors name fields relative to the message given.
 
 pub(super) mod calibration;
+pub(super) mod evaluation;
 pub(super) mod history;
 pub(super) mod market;
 pub(super) mod model;
+pub(super) mod quotes;
 pub(super) mod valuation;
 
 use crate::error::{Error, Result, at_most};
@@ -20,6 +22,10 @@ pub(super) fn enumeration<E: TryFrom<i32>>(number: i32, field: &str) -> Result<E
 
 fn optional_date(field: &str, text: &str) -> Result<Option<Date>> {
     (!text.is_empty()).then(|| parse_date(field, text)).transpose()
+}
+
+fn date_text(date: Option<Date>) -> String {
+    date.map(|date| date.to_string()).unwrap_or_default()
 }
 
 fn each<M, T>(field: &str, messages: &[M], limit: usize, decode: impl Fn(&M) -> Result<T>) -> Result<Vec<T>> {

@@ -1,5 +1,6 @@
 //! What the tests share.
 
+pub mod chains;
 pub mod models;
 pub mod process;
 pub mod tree;

@@ -1,0 +1,116 @@
+//! Passes one date's chains through every check, and counts what falls out.
+
+use std::collections::{BTreeMap, HashSet};
+
+use super::{Chain, Identity, Mark, Reason, Screen, Session, arbitrage, parity};
+use crate::cancel::Cancel;
+use crate::error::{Error, Result};
+use crate::limits;
+use crate::market::{Contract, Market, Maturity, ResolvedMarket, Settlement};
+use crate::pricing::black::Black;
+
+pub(super) struct Sieve<'a> {
+    pub session: Session,
+    pub dropped: BTreeMap<Reason, u64>,
+    pub unpaired_expiries: usize,
+    /// With the spot: chains at different spots are different moments.
+    known: HashSet<(Identity, u64)>,
+    screen: &'a Screen,
+    keeps_tradable: bool,
+    cancel: &'a Cancel,
+}
+
+impl<'a> Sieve<'a> {
+    pub fn new(session: Session, screen: &'a Screen, keeps_tradable: bool, cancel: &'a Cancel) -> Self {
+        let (dropped, known) = Default::default();
+        Self { session, dropped, unpaired_expiries: 0, known, screen, keeps_tradable, cancel }
+    }
+
+    pub fn add(&mut self, index: usize, chain: &Chain) -> Result<()> {
+        let mut market = Market { valuation_date: self.session.date, ..chain.market.clone() };
+        let sound = self.sound_marks(index, chain, &ResolvedMarket::new(&market).map_err(in_market)?)?;
+        if self.screen.parity_forwards {
+            let (implied, unpaired) = parity::with_forwards(&market, &sound, self.cancel).map_err(in_parity)?;
+            (market, self.unpaired_expiries) = (implied, self.unpaired_expiries + unpaired);
+        }
+
+        let (resolved, mut kept) = (ResolvedMarket::new(&market).map_err(in_parity)?, Vec::new());
+        for Mark { origin, contract, expiry, .. } in sound {
+            self.cancel.checkpoint();
+            let option = Black::new(&resolved, &contract).map_err(in_parity)?;
+            let mark = Mark::new(origin, &chain.quotes[origin.1], expiry, &option);
+            if self.keeps_tradable {
+                self.session.tradable.entry(mark.identity()).or_insert(mark);
+            }
+            match self.screen.objection(&mark).map_or_else(|| mark.with_volatility(&option).ok_or(Reason::Bounds), Err)
+            {
+                Ok(mark) => kept.push(mark),
+                Err(reason) => self.drop(reason, 1),
+            }
+        }
+        let (count, kept) = (kept.len(), arbitrage::without_arbitrage(kept));
+        self.drop(Reason::Arbitrage, count - kept.len());
+        self.session.marks.extend(kept);
+        self.session.markets.insert(index, market);
+        Ok(())
+    }
+
+    /// The quotes that are live, have two sides, and are not repeats.
+    fn sound_marks(&mut self, index: usize, chain: &Chain, market: &ResolvedMarket) -> Result<Vec<Mark>> {
+        let (mut sound, mut expiries) = (Vec::new(), BTreeMap::new());
+        for (i, quote) in chain.quotes.iter().enumerate() {
+            self.cancel.checkpoint();
+            let maturity = quote.contract.maturity;
+            let defect = has_expired(&quote.contract, market.inputs).then_some(Reason::Expired).or(quote.defect());
+            if let Some(reason) = defect {
+                self.drop(reason, 1);
+                continue;
+            }
+            let option =
+                Black::new(market, &quote.contract).map_err(|error| error.within(&format!("quotes[{i}].contract")))?;
+            let expiry = *expiries.entry(maturity).or_insert_with(|| as_date(maturity, market.inputs));
+            let mark = Mark::new((index, i), quote, expiry, &option);
+            if option.timeline().days_of_variance() <= 0.0 {
+                self.drop(Reason::Expired, 1);
+            } else if self.known.insert((mark.identity(), market.inputs.spot.to_bits())) {
+                sound.push(mark);
+            } else {
+                self.drop(Reason::Duplicate, 1);
+            }
+        }
+        Ok(sound)
+    }
+
+    fn drop(&mut self, reason: Reason, count: usize) {
+        if count > 0 {
+            *self.dropped.entry(reason).or_default() += count as u64;
+        }
+    }
+}
+
+fn has_expired(contract: &Contract, market: &Market) -> bool {
+    let (is_past, is_today) = match (contract.maturity, market.valuation_date) {
+        (Maturity::Date(expiry), Some(today)) => (expiry < today, expiry == today),
+        (maturity, _) => (false, maturity == Maturity::TradingDays(0)),
+    };
+    is_past || (is_today && contract.settlement == Settlement::Morning)
+}
+
+fn as_date(maturity: Maturity, market: &Market) -> Maturity {
+    match (maturity, market.valuation_date) {
+        (Maturity::TradingDays(days @ ..=limits::TRADING_DAYS), Some(today)) => [today]
+            .into_iter()
+            .chain(market.calendar.days_after(today))
+            .nth(days as usize)
+            .map_or(maturity, Maturity::Date),
+        _ => maturity,
+    }
+}
+
+fn in_market(error: Error) -> Error {
+    error.within("market")
+}
+
+fn in_parity(error: Error) -> Error {
+    Error::invalid("quotes", format!("put-call parity gives no usable forwards; is the spot right? ({error})"))
+}

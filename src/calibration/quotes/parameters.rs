@@ -1,0 +1,154 @@
+//! A model's parameters from quotes, alone or together with returns.
+
+use super::misfit::Misfit;
+use super::search::{Solution, explore, refine};
+use super::uncertainty::infer_at;
+use super::yardstick::{Prices, Yardstick};
+use crate::calibration::likelihood::Likelihood;
+use crate::calibration::panel::{Session, marks};
+use crate::calibration::space::Space;
+use crate::calibration::{Estimate, Monitor, Specification, returns};
+use crate::error::{Error, Result};
+use crate::limits;
+use crate::model::{Family, Mean, Model, sample_variance};
+
+/// A risk premium of this many daily deviations is far beyond any that returns show.
+const IMPLAUSIBLE_PREMIUM: f64 = 0.25;
+
+pub(in crate::calibration) struct Problem<'a> {
+    yardstick: &'a Yardstick<'a>,
+    sessions: &'a [Session],
+    specification: Specification,
+    /// Those that the fit may use.
+    returns: &'a [f64],
+    is_joint: bool,
+    space: Space,
+    held: Option<String>,
+}
+
+pub(in crate::calibration) struct Parameters {
+    pub model: Model,
+    pub converged: bool,
+    pub estimates: Vec<Estimate>,
+    pub parameter_count: usize,
+    pub prices: Prices,
+    pub warnings: Vec<String>,
+}
+
+impl<'a> Problem<'a> {
+    /// `joint` holds the returns whose likelihood counts too, if any does.
+    pub fn new(
+        specification: &Specification,
+        yardstick: &'a Yardstick<'a>,
+        sessions: &'a [Session],
+        joint: Option<&'a [f64]>,
+    ) -> Result<Self> {
+        let returns = joint.unwrap_or(&yardstick.returns[..sessions.last().map_or(0, |session| session.seen)]);
+        returns::check(specification, returns)?;
+        let variance = sample_variance(returns).or_else(|error| specification.initial_variance.ok_or(error))?;
+        let mut specification = specification.clone();
+        let held = joint.is_none().then(|| hold_mean(&mut specification, returns)).flatten();
+        let space = Space::new(&specification, variance)?;
+        let (count, fewest) = (marks(sessions).count(), space.free.len());
+        if joint.is_none() && count < fewest {
+            return Err(Error::invalid("chains", format!("{count} quotes are too few to fit {fewest} parameters")));
+        }
+        let days: u64 =
+            sessions.iter().filter_map(|session| session.marks.last()).map(|mark| u64::from(mark.days)).sum();
+        if days > limits::FITTED_DAYS {
+            let message = format!(
+                "their dates' longest maturities add up to {days} days, above the limit of {}",
+                limits::FITTED_DAYS
+            );
+            return Err(Error::invalid("chains", message));
+        }
+        Ok(Self { yardstick, sessions, specification, returns, is_joint: joint.is_some(), space, held })
+    }
+
+    /// Searches from the family's usual starts, and from the caller's.
+    pub fn solve(&self, monitor: Monitor) -> Result<Parameters> {
+        let (space, likelihood) = (&self.space, self.likelihood());
+        let misfit = self.misfit(&likelihood);
+        let mean = if self.is_joint { likelihood.plain_mean() } else { 0.0 };
+        let of_returns = self.is_joint.then(|| returns::fit_until(&self.specification, self.returns, monitor.cancel));
+        let of_returns = of_returns.transpose()?.map(|fit| fit.model);
+        let given = self.specification.start.iter().chain(&of_returns).filter_map(|model| space.point_of(model, mean));
+        let tries = if space.variance_parameters() > 4 { 3 } else { 2 };
+        let optima = explore(&misfit, given.collect(), [space.starts(mean), space.skewed_starts(mean)], tries, monitor);
+        Ok(self.describe(&misfit, refine(&misfit, optima, monitor)?, true))
+    }
+
+    /// Follows an earlier fit's optimum to these quotes. A search takes over if that fails, or loses the news from
+    /// the variance, since no descent brings that back.
+    pub fn follow(&self, earlier: &Model, monitor: Monitor) -> Result<Parameters> {
+        let likelihood = self.likelihood();
+        let misfit = self.misfit(&likelihood);
+        let optima =
+            explore(&misfit, Vec::from_iter(self.space.point_of(earlier, 0.0)), Default::default(), 0, monitor);
+        match refine(&misfit, optima, monitor) {
+            Ok(found) if found.end.model.has_random_variance() || earlier.family() == Family::Constant => {
+                Ok(self.describe(&misfit, found, false))
+            }
+            _ => self.solve(monitor),
+        }
+    }
+
+    fn likelihood(&self) -> Likelihood<'_> {
+        let Yardstick { rate, initial_variance, cancel, .. } = *self.yardstick;
+        Likelihood::new(&self.space, self.returns, rate, initial_variance, cancel)
+    }
+
+    fn misfit<'b>(&'b self, likelihood: &'b Likelihood) -> Misfit<'b> {
+        let count = marks(self.sessions).count();
+        Misfit::new(&self.space, self.yardstick, self.sessions, self.is_joint.then_some(likelihood), count)
+    }
+
+    fn describe(&self, misfit: &Misfit, solution: Solution, with_errors: bool) -> Parameters {
+        let (space, model) = (&self.space, &solution.end.model);
+        let contacts = space.contacts(&solution.end.point);
+        let mut warnings = Vec::from_iter(self.held.clone());
+        warnings.extend(contacts.iter().map(|contact| format!("the fit is on {}", contact.statement)));
+        if !solution.converged {
+            warnings.push(
+                "the fit did not converge, and has no standard errors: these are the best values found".to_owned(),
+            );
+        }
+        let inference = (solution.converged && with_errors).then(|| infer_at(misfit, &solution, &contacts)).flatten();
+        warnings.extend(inference.as_ref().and_then(|inference| inference.warning(space, "quotes")));
+        if !model.family().is_affine()
+            && matches!(model.mean(), Mean::RiskPremium(size) if size.abs() > IMPLAUSIBLE_PREMIUM)
+        {
+            warnings.push(format!(
+                "a risk_premium of {:.2} serves to skew the smile, and no forecast under the physical measure \
+                 should rest on it; fix it, or fit jointly with returns",
+                model.mean().value()
+            ));
+        }
+        Parameters {
+            estimates: space.estimates(model, inference.map(|inference| inference.errors).unwrap_or_default()),
+            parameter_count: space.parameter_count(),
+            model: solution.end.model,
+            converged: solution.converged,
+            prices: solution.prices,
+            warnings,
+        }
+    }
+}
+
+/// Fixes the mean's parameter where quotes cannot tell it from the others, and says so.
+fn hold_mean(specification: &mut Specification, returns: &[f64]) -> Option<String> {
+    let Specification { family, mean, ref start, .. } = *specification;
+    let (usual, cause) = match (mean, family) {
+        (Mean::Constant(_), _) => (returns.iter().sum::<f64>() / returns.len().max(1) as f64, "say little of it"),
+        (_, Family::Constant) => (0.0, "do not depend on it"),
+        (_, Family::Garch | Family::Gjr | Family::Egarch | Family::Figarch { .. }) => return None,
+        _ => (0.0, "show only its sum with gamma"),
+    };
+    let name = mean.parameter(family).name.into_owned();
+    let value = start.as_ref().and_then(|start| start.mean().value_as(mean)).unwrap_or(usual);
+    (!specification.fixed.contains_key(&name)).then(|| {
+        let warning = format!("{name} is held at {value:?}: quotes {cause}; fix it, or fit jointly with returns");
+        specification.fixed.insert(name, value);
+        warning
+    })
+}

@@ -1,0 +1,144 @@
+//! A file of option quotes, and the flags that say how to weigh them.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+
+use anyhow::Result;
+use clap::Args;
+use prost::Message;
+
+use super::contracts::{CONTRACT_COLUMNS, Style, read_market};
+use super::files::{Row, Sheet, number};
+use super::market::MethodFlags;
+use super::output::parse_enum;
+use crate::api::{self, Loss, contract::Maturity, curve_point::Tenor};
+
+#[derive(Args)]
+#[command(next_help_heading = "Quotes")]
+pub(super) struct QuoteFlags {
+    /// A file with the columns type, strike, expiry or trading_days, and price or bid and ask; optionally id, weight,
+    /// exercise and settlement, and date, spot, rate and yield, which flags override
+    #[arg(long, value_name = "FILE")]
+    pub quotes: Option<PathBuf>,
+    #[command(flatten)]
+    style: Style,
+    /// price, relative-price or implied-volatility [default: price]
+    #[arg(long, requires = "quotes", value_parser = |text: &str| parse_enum(text, "LOSS_", Loss::as_str_name))]
+    pub loss: Option<Loss>,
+    /// Divide each error by its quote's spread
+    #[arg(long, requires = "quotes")]
+    pub weight_by_spread: bool,
+    /// The fewest calendar days to expiry
+    #[arg(long, value_name = "DAYS", requires = "quotes")]
+    min_days: Option<u32>,
+    /// The most calendar days to expiry
+    #[arg(long, value_name = "DAYS", requires = "quotes")]
+    max_days: Option<u32>,
+    /// The lowest strike over forward
+    #[arg(long, value_name = "RATIO", requires = "quotes")]
+    min_moneyness: Option<f64>,
+    /// The highest strike over forward
+    #[arg(long, value_name = "RATIO", requires = "quotes")]
+    max_moneyness: Option<f64>,
+    /// The lowest price
+    #[arg(long, value_name = "PRICE", requires = "quotes")]
+    min_price: Option<f64>,
+    /// Leave out options that are in the money
+    #[arg(long, requires = "quotes")]
+    out_of_the_money: bool,
+    /// Take each expiry's forward from put-call parity
+    #[arg(long, requires = "quotes")]
+    parity_forwards: bool,
+    #[command(flatten)]
+    method: MethodFlags,
+}
+
+impl QuoteFlags {
+    pub fn screen(&self) -> Option<api::Screen> {
+        let Self {
+            min_days, max_days, min_moneyness, max_moneyness, min_price, out_of_the_money, parity_forwards, ..
+        } = *self;
+        let screen = api::Screen {
+            min_days,
+            max_days,
+            min_moneyness,
+            max_moneyness,
+            min_price,
+            out_of_the_money,
+            parity_forwards,
+        };
+        self.quotes.is_some().then_some(screen)
+    }
+
+    pub fn method(&self) -> Option<api::Method> {
+        Some(self.method.message()).filter(|method| *method != api::Method::default())
+    }
+
+    /// A chain for each market in the file. `market` overrides what the file says.
+    pub fn read(&self, market: &api::Market) -> Result<Vec<api::Chain>> {
+        let Some(path) = &self.quotes else { return Ok(Vec::new()) };
+        let sheet = Sheet::read(path, &[&CONTRACT_COLUMNS[..], &["price", "bid", "ask", "weight"]].concat())?;
+        let mut chains: BTreeMap<(String, Vec<u8>), api::Chain> = BTreeMap::new();
+        for row in sheet.rows() {
+            let (quote, market) = (self.read_quote(&row)?, read_market(&row, market.clone())?);
+            let chain = chains.entry((market.valuation_date.clone(), market.encode_to_vec()));
+            chain.or_insert(api::Chain { market: Some(market), quotes: Vec::new() }).quotes.push(quote);
+        }
+        Ok(with_rate_curves(chains.into_values().collect()))
+    }
+
+    fn read_quote(&self, row: &Row) -> Result<api::Quote> {
+        let (bid, ask, price) =
+            (row.optional("bid", number)?, row.optional("ask", number)?, row.optional("price", number)?);
+        // A missing side is no market, which the screen drops and counts.
+        let (price, spread) = match (price, bid, ask) {
+            (_, Some(bid), Some(ask)) => (None, Some((bid, ask))),
+            (Some(price), None, None) => (Some(price), None),
+            _ if row.has("bid") && row.has("ask") => (None, Some((0.0, ask.unwrap_or(0.0)))),
+            _ if row.has("price") => (price.or(Some(0.0)), None),
+            _ => return Err(row.error("price", "the file needs a column of prices, or columns of bids and asks")),
+        };
+        let (contract, weight) = (Some(self.style.read(row)?), row.optional("weight", number)?);
+        Ok(api::Quote {
+            contract,
+            price,
+            bid: spread.map(|spread| spread.0),
+            ask: spread.map(|spread| spread.1),
+            weight,
+        })
+    }
+}
+
+/// Joins the chains that differ only in having a rate for each expiry, so that they share their engines' work.
+fn with_rate_curves(chains: Vec<api::Chain>) -> Vec<api::Chain> {
+    let without_rate = |chain: &api::Chain| api::Market { rate: None, ..chain.market.clone().unwrap_or_default() };
+    let mut groups: BTreeMap<(String, Vec<u8>), Vec<api::Chain>> = BTreeMap::new();
+    for chain in chains {
+        let market = without_rate(&chain);
+        groups.entry((market.valuation_date.clone(), market.encode_to_vec())).or_default().push(chain);
+    }
+    let join = |((date, _), group): ((String, _), Vec<api::Chain>)| match rate_curve(&date, &group) {
+        Some(rate_curve) => {
+            let market = Some(api::Market { rate_curve, ..without_rate(&group[0]) });
+            vec![api::Chain { market, quotes: group.into_iter().flat_map(|chain| chain.quotes).collect() }]
+        }
+        None => group,
+    };
+    groups.into_iter().flat_map(join).collect()
+}
+
+fn rate_curve(date: &str, chains: &[api::Chain]) -> Option<Vec<api::CurvePoint>> {
+    let mut rates: BTreeMap<&str, f64> = BTreeMap::new();
+    for chain in chains {
+        let rate = chain.market.as_ref()?.rate?;
+        for quote in &chain.quotes {
+            let Maturity::Expiry(expiry) = quote.contract.as_ref()?.maturity.as_ref()? else { return None };
+            if expiry.as_str() > date && *rates.entry(expiry).or_insert(rate) != rate {
+                return None;
+            }
+        }
+    }
+    let point = |(expiry, rate): (&str, f64)| api::CurvePoint { tenor: Some(Tenor::Date(expiry.to_owned())), rate };
+    let is_curve = chains.len() > 1 && !date.is_empty() && (1..=crate::limits::MARKET_POINTS).contains(&rates.len());
+    is_curve.then(|| rates.into_iter().map(point).collect())
+}

@@ -1,0 +1,113 @@
+//! `garchd evaluate`.
+
+use std::path::PathBuf;
+
+use anyhow::{Result, bail, ensure};
+use clap::Args;
+
+use super::calibrate::HistoryFlags;
+use super::chains::QuoteFlags;
+use super::client::{Client, Connection, answer, refusal};
+use super::files::PendingFile;
+use super::forms::{Form, FormFlags};
+use super::market::MarketFlags;
+use super::output::{self, parse_enum};
+use super::progress::Bars;
+use super::{report, scores};
+use crate::api::{self, Objective, Scheme, evaluate_request::Contender, evaluate_response::Event};
+
+#[derive(Args)]
+#[command(allow_negative_numbers = true)]
+pub(super) struct Evaluate {
+    #[command(flatten)]
+    history: HistoryFlags,
+    /// What the models are fitted to: quotes, returns or joint; several separated by commas
+    #[arg(long, value_delimiter = ',', default_value = "quotes", value_parser = |text: &str| parse_enum(text, "OBJECTIVE_", Objective::as_str_name))]
+    objective: Vec<Objective>,
+    /// rolling, fixed or expanding
+    #[arg(long, default_value = "rolling", value_parser = |text: &str| parse_enum(text, "SCHEME_", Scheme::as_str_name))]
+    scheme: Scheme,
+    /// Quote dates in a window
+    #[arg(long, value_name = "DATES", default_value_t = 1)]
+    window: u32,
+    /// Quote dates from the end of a window to the date that it prices
+    #[arg(long, value_name = "DATES", default_value_t = 1)]
+    horizon: u32,
+    /// Fit each priced date's variance to its own quotes, in place of filtering it
+    #[arg(long)]
+    refit_variance: bool,
+    /// Write a self-contained HTML page
+    #[arg(long, value_name = "FILE")]
+    report: Option<PathBuf>,
+    #[command(flatten)]
+    forms: FormFlags,
+    #[command(flatten)]
+    quotes: QuoteFlags,
+    #[command(flatten)]
+    market: MarketFlags,
+    #[command(flatten)]
+    connection: Connection,
+}
+
+impl Evaluate {
+    pub async fn run(self) -> Result<()> {
+        ensure!(self.quotes.quotes.is_some(), "--quotes is required");
+        let contender = |Form { family, further_lags, truncation, shock }, objective: Objective| Contender {
+            name: String::new(),
+            family: family.into(),
+            shock: shock.into(),
+            mean: self.forms.mean.into(),
+            objective: objective.into(),
+            fixed: self.forms.fixed(),
+            variance_targeting: self.forms.variance_targeting,
+            further_lags,
+            truncation,
+        };
+        let forms = self.forms.forms()?;
+        let page = self.report.as_deref().map(PendingFile::create).transpose()?;
+        let market = self.market.message();
+        let request = api::EvaluateRequest {
+            underlying: self.history.name.clone().unwrap_or_default(),
+            observations: self.history.read()?,
+            chains: self.quotes.read(&market)?,
+            loss: self.quotes.loss.unwrap_or_default().into(),
+            screen: self.quotes.screen(),
+            weight_by_spread: self.quotes.weight_by_spread,
+            method: self.quotes.method(),
+            rate: market.rate,
+            initial_variance: self.forms.initial_variance,
+            models: self
+                .objective
+                .iter()
+                .flat_map(|&objective| forms.iter().map(move |&form| contender(form, objective)))
+                .collect(),
+            scheme: self.scheme.into(),
+            window: Some(self.window),
+            horizon: Some(self.horizon),
+            refit_variance: self.refit_variance,
+            residual_dates: page.is_some().into(),
+        };
+        let mut evaluation = evaluate(self.connection.open().await?, request.clone()).await?;
+        if let Some(page) = page {
+            page.write(report::of_evaluation(&self.history.subject(), &evaluation, &request)?.as_bytes())?;
+        }
+        output::warn(&scores::warnings(&evaluation));
+        evaluation.ranking.iter_mut().for_each(|score| score.residuals.clear());
+        match self.connection.json {
+            true => output::json(&api::to_json(&evaluation)),
+            false => output::tables(&scores::of_evaluation(&evaluation, request.loss())),
+        }
+    }
+}
+
+async fn evaluate(mut client: Client, request: api::EvaluateRequest) -> Result<api::Evaluation> {
+    let (mut stream, bar) = (answer(client.evaluate(request).await)?, Bars::default().add("evaluate"));
+    while let Some(message) = stream.message().await.map_err(refusal)? {
+        match message.event {
+            Some(Event::Result(evaluation)) => return Ok(evaluation),
+            Some(Event::Progress(progress)) => bar.show(progress),
+            None => {}
+        }
+    }
+    bail!("the server ended the call with no result")
+}

@@ -1,0 +1,109 @@
+//! The flags that say which models to fit.
+
+use std::collections::BTreeMap;
+use std::fmt;
+
+use anyhow::{Result, ensure};
+use clap::Args;
+
+use super::files::number;
+use super::output::{enum_word, parse_enum};
+use crate::api::{Family, Mean, Shock};
+
+#[derive(Args)]
+#[command(next_help_heading = "Models")]
+pub(super) struct FormFlags {
+    /// constant, garch, ngarch, gjr, egarch, figarch, heston-nandi, affine-component or ngarch-component;
+    /// several separated by commas, or all
+    #[arg(long, value_delimiter = ',', value_parser = families)]
+    family: Vec<Families>,
+    /// normal, ged, or both
+    #[arg(long, value_delimiter = ',', default_value = "normal", value_parser = |text: &str| parse_enum(text, "SHOCK_", Shock::as_str_name))]
+    shock: Vec<Shock>,
+    /// risk-premium or constant
+    #[arg(long, default_value = "risk-premium", value_parser = |text: &str| parse_enum(text, "MEAN_", Mean::as_str_name))]
+    pub mean: Mean,
+    /// Heston-Nandi lags beyond the first; several separated by commas
+    #[arg(long, value_name = "N", value_delimiter = ',')]
+    further_lags: Vec<u32>,
+    /// FIGARCH lags to keep [default: 1000]
+    #[arg(long, value_name = "N")]
+    truncation: Option<u32>,
+    /// Hold a parameter; may be repeated
+    #[arg(long, value_name = "NAME=VALUE", value_parser = assignment)]
+    fix: Vec<(String, f64)>,
+    /// Tie the stationary variance to the sample's
+    #[arg(long)]
+    pub variance_targeting: bool,
+    /// The variance of the first return [default: the sample's, up to the first quote]
+    #[arg(long, value_name = "VARIANCE")]
+    pub initial_variance: Option<f64>,
+}
+
+#[derive(Clone)]
+struct Families(Vec<Family>);
+
+fn families(text: &str) -> Result<Families, String> {
+    if text == "all" {
+        return Ok(Families((1..).map_while(|number| Family::try_from(number).ok()).collect()));
+    }
+    Ok(Families(vec![parse_enum(text, "FAMILY_", Family::as_str_name)?]))
+}
+
+fn assignment(text: &str) -> Result<(String, f64), String> {
+    let (name, value) = text.split_once('=').ok_or("must be like beta=0.9")?;
+    Ok((name.to_owned(), number(value)?))
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Form {
+    pub family: Family,
+    pub further_lags: Option<u32>,
+    pub truncation: Option<u32>,
+    pub shock: Shock,
+}
+
+impl FormFlags {
+    pub fn fixed(&self) -> BTreeMap<String, f64> {
+        self.fix.iter().cloned().collect()
+    }
+
+    /// Every combination, each once.
+    pub fn forms(&self) -> Result<Vec<Form>> {
+        let families: Vec<Family> = self.family.iter().flat_map(|families| families.0.clone()).collect();
+        ensure!(
+            self.further_lags.is_empty() || families.contains(&Family::HestonNandi),
+            "--further-lags needs --family heston-nandi"
+        );
+        ensure!(
+            self.truncation.is_none() || families.contains(&Family::Figarch),
+            "--truncation needs --family figarch"
+        );
+        let mut forms = Vec::new();
+        for family in families {
+            let has_lags = family == Family::HestonNandi && !self.further_lags.is_empty();
+            let truncation = self.truncation.filter(|_| family == Family::Figarch);
+            for further_lags in
+                if has_lags { self.further_lags.iter().copied().map(Some).collect() } else { vec![None] }
+            {
+                forms.extend(self.shock.iter().map(|&shock| Form { family, further_lags, truncation, shock }));
+            }
+        }
+        forms.sort();
+        forms.dedup();
+        Ok(forms)
+    }
+}
+
+impl fmt::Display for Form {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if self.family == Family::Unspecified {
+            return f.write_str("the model given");
+        }
+        f.write_str(&enum_word(self.family.as_str_name(), "FAMILY_"))?;
+        if let Some(further @ 1..) = self.further_lags {
+            write!(f, "+{further}")?;
+        }
+        write!(f, " {}", enum_word(self.shock.as_str_name(), "SHOCK_"))
+    }
+}

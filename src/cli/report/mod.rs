@@ -1,0 +1,223 @@
+//! One self-contained HTML page for a calibration or an evaluation.
+
+mod chart;
+
+use std::collections::BTreeMap;
+
+use anyhow::Result;
+use maud::{DOCTYPE, Markup, PreEscaped, html};
+
+use self::chart::{Axis, Chart, MOST_LINES, Points, day_number, legend};
+use super::calibrate::fit_tables;
+use super::contracts::maturity_text;
+use super::output::{Table, annual_volatility, digits, enum_word};
+use super::ranking::Ranking;
+use super::scores;
+use crate::api::{self, Loss, OptionType};
+
+const WIDE: (u32, u32) = (1100, 280);
+const SMALL: (u32, u32) = (364, 230);
+const MOST_SMILES: usize = 9;
+
+/// What the charts show of one model.
+struct Entry<'a> {
+    name: String,
+    volatility: Points,
+    dates: &'a [api::DateResult],
+    residuals: &'a [api::Residual],
+}
+
+pub(super) fn of_fits(subject: &str, ranking: &Ranking, chains: &[api::Chain]) -> Result<String> {
+    let mut warnings = Vec::new();
+    let mut entries = Vec::new();
+    for (form, fit) in &ranking.fits {
+        warnings.extend(fit.warnings.iter().map(|warning| format!("{form}: {warning}")));
+        let is_fitted =
+            fit.diagnostics.is_none_or(|diagnostics| diagnostics.parameter_count == 0) && !fit.dates.is_empty();
+        let filtered =
+            fit.path.iter().filter_map(|step| Some((day_number(&step.date)?, annual_volatility(step.variance))));
+        let volatility = if is_fitted { spot_volatilities(&fit.dates) } else { filtered.collect() };
+        entries.push(Entry { name: form.to_string(), volatility, dates: &fit.dates, residuals: &fit.residuals });
+    }
+    let body = html! {
+        h2 { "Ranking" }
+        (tables(&ranking.tables()))
+        (charts(&entries, chains, ranking.loss)?)
+        h2 { "Estimates" }
+        @for (form, fit) in &ranking.fits {
+            h3 { (form) }
+            (tables(&fit_tables(*form, fit)))
+        }
+        (tables(&[scores::dropped(&ranking.fits[0].1.dropped)]))
+    };
+    Ok(page(&format!("Calibration of {subject}"), "Every figure is in sample.", body, &warnings))
+}
+
+pub(super) fn of_evaluation(
+    subject: &str,
+    evaluation: &api::Evaluation,
+    request: &api::EvaluateRequest,
+) -> Result<String> {
+    // The ad hoc surface is the one to beat, so it is drawn however it ranks.
+    let is_ad_hoc = |score: &&api::evaluation::Score| score.name == "ad-hoc";
+    let leaders = evaluation.ranking.iter().filter(|score| !is_ad_hoc(score)).take(3);
+    let entries: Vec<Entry> = leaders
+        .chain(evaluation.ranking.iter().filter(is_ad_hoc))
+        .map(|score| Entry {
+            name: score.name.clone(),
+            volatility: spot_volatilities(&score.by_date),
+            dates: &score.by_date,
+            residuals: &score.residuals,
+        })
+        .collect();
+    let estimates: Vec<Table> = evaluation.ranking.iter().filter_map(last_estimates).collect();
+    let body = html! {
+        h2 { "Ranking" }
+        (tables(&scores::of_evaluation(evaluation, request.loss())))
+        (charts(&entries, &request.chains, request.loss())?)
+        h2 { "Estimates that priced the last date" }
+        (tables(&estimates))
+    };
+    let protocol = format!(
+        "Scheme: {}. Dates in a window: {}. Dates ahead: {}. Variance: {}.",
+        enum_word(request.scheme().as_str_name(), "SCHEME_"),
+        request.window(),
+        request.horizon(),
+        if request.refit_variance { "fitted to each priced date" } else { "filtered from returns" }
+    );
+    Ok(page(&format!("Evaluation of {subject}"), &protocol, body, &scores::warnings(evaluation)))
+}
+
+fn last_estimates(score: &api::evaluation::Score) -> Option<Table> {
+    fn numbers(name: &str, value: &serde_json::Value) -> Vec<Vec<String>> {
+        match value {
+            serde_json::Value::Object(fields) => fields.iter().flat_map(|(name, value)| numbers(name, value)).collect(),
+            serde_json::Value::Array(items) => items.iter().flat_map(|item| numbers(name, item)).collect(),
+            value => vec![vec![name.to_owned(), digits(value.as_f64(), 5)]],
+        }
+    }
+    let rows = numbers("", &api::to_json(score.by_date.last()?.model.as_ref()?));
+    Some(Table::new(&score.name, &["parameter", "estimate"], 1, rows.into_iter()))
+}
+
+fn page(title: &str, summary: &str, body: Markup, warnings: &[String]) -> String {
+    let markup = html! {
+        (DOCTYPE)
+        html lang="en" {
+            head {
+                meta charset="utf-8";
+                meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'";
+                meta name="viewport" content="width=device-width, initial-scale=1";
+                title { (title) }
+                style { (PreEscaped(include_str!("style.css"))) }
+            }
+            body {
+                h1 { (title) }
+                p { (summary) }
+                (body)
+                @if !warnings.is_empty() {
+                    h2 { "Warnings" }
+                    ul.warnings { @for warning in warnings { li { (warning) } } }
+                }
+            }
+        }
+    };
+    markup.into_string()
+}
+
+fn tables(tables: &[Table]) -> Markup {
+    html! {
+        div.row {
+            @for table in tables.iter().filter(|table| !table.rows.is_empty()) {
+                div { table {
+                    caption { (table.title) }
+                    thead { tr { @for (i, title) in table.header.iter().enumerate() { th.label[i < table.labels] { (title) } } } }
+                    tbody {
+                        @for row in &table.rows {
+                            tr { @for (i, cell) in row.iter().enumerate() { td.label[i < table.labels] { (cell) } } }
+                        }
+                    }
+                } }
+            }
+        }
+    }
+}
+
+fn spot_volatilities(dates: &[api::DateResult]) -> Points {
+    dates.iter().filter_map(|day| Some((day_number(&day.date)?, annual_volatility(day.variance?)))).collect()
+}
+
+fn charts(entries: &[Entry], chains: &[api::Chain], loss: Loss) -> Result<Markup> {
+    let entries = &entries[..entries.len().min(MOST_LINES)];
+    let key = legend(&entries.iter().map(|entry| entry.name.clone()).collect::<Vec<_>>());
+    let through_time = |caption: String, axis, line: &dyn Fn(&Entry) -> Points| {
+        Chart {
+            caption,
+            size: WIDE,
+            axes: (Axis::Date, axis),
+            lines: entries.iter().map(line).collect(),
+            dots: Vec::new(),
+        }
+        .draw()
+    };
+    let errors = |entry: &Entry| {
+        entry
+            .dates
+            .iter()
+            .filter_map(|day| day_number(&day.date).zip(scores::root_mean_square(day.losses, loss)))
+            .collect()
+    };
+    let (date, smiles) = smiles(entries, chains);
+    Ok(html! {
+        h2 { "Volatility" }
+        (key)
+        (through_time("Each day's, as an annual figure".to_owned(), Axis::Percent, &|entry| entry.volatility.clone())?)
+        @if !smiles.is_empty() {
+            h2 { "Smiles " (date) }
+            p { "Implied volatility by strike. The dots are the market." }
+            (key)
+            div.row.smiles { @for smile in smiles { (smile.draw()?) } }
+        }
+        @if entries[0].dates.len() > 1 {
+            h2 { "Errors through time" }
+            (key)
+            (through_time(scores::loss_name(loss), if loss > Loss::Price { Axis::Percent } else { Axis::Number }, &errors)?)
+        }
+    })
+}
+
+/// The last date, and a chart for each of its expiries, or for an even choice of them.
+fn smiles(entries: &[Entry], chains: &[api::Chain]) -> (String, Vec<Chart>) {
+    let located = |residual| scores::locate(residual, chains);
+    let dates =
+        entries.iter().flat_map(|entry| entry.residuals).filter_map(located).map(|(market, _)| &market.valuation_date);
+    let last = dates.max().cloned().unwrap_or_default();
+    let mut charts: BTreeMap<(usize, String), Chart> = BTreeMap::new();
+    for (line, entry) in entries.iter().enumerate() {
+        for (residual, (market, contract)) in
+            entry.residuals.iter().filter_map(|residual| Some((residual, located(residual)?)))
+        {
+            if market.valuation_date != last {
+                continue;
+            }
+            let (expiry, lines) = (maturity_text(contract), vec![Vec::new(); entries.len()]);
+            let blank = Chart {
+                caption: expiry.clone(),
+                size: SMALL,
+                axes: (Axis::Number, Axis::Percent),
+                lines,
+                dots: Vec::new(),
+            };
+            let chart = charts.entry((expiry.len(), expiry)).or_insert(blank);
+            chart.dots.extend((line == 0).then_some((contract.strike, residual.market_volatility)));
+            // An American call and put differ in the money, which would make the line zigzag.
+            let is_outside = (contract.r#type() == OptionType::Call) == (contract.strike >= residual.forward);
+            let is_drawn = is_outside || contract.exercise() != api::Exercise::American;
+            chart.lines[line]
+                .extend(residual.model_volatility.filter(|_| is_drawn).map(|volatility| (contract.strike, volatility)));
+        }
+    }
+    charts.values_mut().flat_map(|chart| &mut chart.lines).for_each(|line| line.sort_by(|a, b| a.0.total_cmp(&b.0)));
+    let stride = charts.len().div_ceil(MOST_SMILES).max(1);
+    (if last.is_empty() { last } else { format!("on {last}") }, charts.into_values().step_by(stride).collect())
+}

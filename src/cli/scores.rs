@@ -1,0 +1,181 @@
+//! Errors on quotes, as tables for a terminal or a report.
+
+use super::contracts::maturity_text;
+use super::output::{Table, annual_volatility, digits, enum_word, percent};
+use crate::api::evaluation::{Bucket, Score};
+use crate::api::{self, Loss, Losses};
+
+const LOSS_COLUMNS: [&str; 12] = [
+    "quotes",
+    "RMSE",
+    "MAE",
+    "bias",
+    "RMSE/mean",
+    "RMSPE",
+    "MAPE",
+    "vol RMSE",
+    "outside",
+    "inside",
+    "hedge RMSE",
+    "hedge MAE",
+];
+
+/// The cells under [`LOSS_COLUMNS`].
+fn cells(losses: &Losses) -> [String; 12] {
+    let Losses { price, relative_price, hedge, .. } = *losses;
+    [
+        price.map_or(0, |errors| errors.count).to_string(),
+        digits(price.map(|errors| errors.rmse), 4),
+        digits(price.map(|errors| errors.mae), 4),
+        digits(price.map(|errors| errors.bias), 3),
+        percent(losses.rmse_over_mean_price),
+        percent(relative_price.map(|errors| errors.rmse)),
+        percent(relative_price.map(|errors| errors.mae)),
+        percent(losses.implied_volatility.map(|errors| errors.rmse)),
+        digits(losses.outside_spread.map(|errors| errors.mae), 4),
+        percent(losses.share_inside_spread),
+        digits(hedge.map(|errors| errors.rmse), 4),
+        digits(hedge.map(|errors| errors.mae), 4),
+    ]
+}
+
+/// A row for each entry: its leading cells, and then its losses.
+pub(super) fn table(
+    title: &str,
+    leading: &[&str],
+    entries: impl Iterator<Item = (Vec<String>, Option<Losses>)>,
+) -> Table {
+    let row = |(row, losses): (Vec<String>, Option<Losses>)| [row, cells(&losses.unwrap_or_default()).into()].concat();
+    Table::new(title, &[leading, &LOSS_COLUMNS].concat(), 1, entries.map(row))
+}
+
+pub(super) fn facts(losses: &Losses) -> impl Iterator<Item = (&'static str, String)> + use<> {
+    let names = [
+        "quotes",
+        "price RMSE",
+        "price MAE",
+        "price bias",
+        "RMSE over mean price",
+        "RMS percent error",
+        "mean percent error",
+    ];
+    names
+        .into_iter()
+        .chain(["volatility RMSE", "mean error outside the spread", "inside the spread"])
+        .zip(cells(losses))
+}
+
+/// The root mean square of the error that was fitted.
+pub(super) fn root_mean_square(losses: Option<Losses>, loss: Loss) -> Option<f64> {
+    let errors = match loss {
+        Loss::Unspecified | Loss::Price => losses?.price,
+        Loss::RelativePrice => losses?.relative_price,
+        Loss::ImpliedVolatility => losses?.implied_volatility,
+    };
+    Some(errors?.rmse)
+}
+
+pub(super) fn loss_name(loss: Loss) -> String {
+    format!("RMSE in {}", enum_word(loss.max(Loss::Price).as_str_name(), "LOSS_").replace('-', " "))
+}
+
+pub(super) fn dates(dates: &[api::DateResult]) -> Table {
+    let entry =
+        |day: &api::DateResult| (vec![day.date.clone(), percent(day.variance.map(annual_volatility))], day.losses);
+    table("By date", &["date", "volatility"], dates.iter().map(entry))
+}
+
+pub(super) fn dropped(dropped: &[api::Dropped]) -> Table {
+    let row =
+        |entry: &api::Dropped| vec![enum_word(entry.reason().as_str_name(), "DROP_REASON_"), entry.count.to_string()];
+    Table::new("Quotes left out", &["reason", "quotes"], 1, dropped.iter().map(row))
+}
+
+/// The market and the contract of a residual.
+pub(super) fn locate<'a>(
+    residual: &api::Residual,
+    chains: &'a [api::Chain],
+) -> Option<(&'a api::Market, &'a api::Contract)> {
+    let chain = chains.get(residual.chain as usize)?;
+    chain.market.as_ref().zip(chain.quotes.get(residual.quote as usize)?.contract.as_ref())
+}
+
+pub(super) fn residuals(residuals: &[api::Residual], chains: &[api::Chain]) -> Table {
+    let row = |residual: &api::Residual| {
+        let (market, contract) = locate(residual, chains)?;
+        Some(vec![
+            residual.id.clone(),
+            market.valuation_date.clone(),
+            maturity_text(contract),
+            enum_word(contract.r#type().as_str_name(), "OPTION_TYPE_"),
+            contract.strike.to_string(),
+            digits(residual.market_price, 5),
+            digits(residual.model_price, 5),
+            digits(residual.model_price - residual.market_price, 3),
+            percent(residual.market_volatility),
+            percent(residual.model_volatility),
+        ])
+    };
+    let header = ["id", "date", "expiry", "type", "strike", "market", "model", "error", "market vol", "model vol"];
+    Table::new("Residuals", &header, 4, residuals.iter().filter_map(row))
+}
+
+pub(super) fn warnings(evaluation: &api::Evaluation) -> Vec<String> {
+    let own =
+        |score: &Score| score.warnings.iter().map(|warning| format!("{}: {warning}", score.name)).collect::<Vec<_>>();
+    evaluation.warnings.iter().cloned().chain(evaluation.ranking.iter().flat_map(own)).collect()
+}
+
+pub(super) fn of_evaluation(evaluation: &api::Evaluation, loss: Loss) -> Vec<Table> {
+    let ranking = &evaluation.ranking;
+    let entry = |score: &Score| {
+        let ratio = score.ratio_to_ad_hoc.map(|ratio| format!("{ratio:.3}")).unwrap_or_default();
+        (vec![score.name.clone(), ratio], score.overall)
+    };
+    let name = loss_name(loss);
+    vec![
+        table("Out of sample", &["model", "to ad-hoc"], ranking.iter().map(entry)),
+        by_bucket(&format!("{name}, by strike over forward"), ranking, |score| &score.by_moneyness, loss),
+        by_bucket(&format!("{name}, by calendar days to expiry"), ranking, |score| &score.by_maturity, loss),
+        comparisons(evaluation),
+        dropped(&evaluation.dropped),
+    ]
+}
+
+fn by_bucket(title: &str, ranking: &[Score], buckets: fn(&Score) -> &Vec<Bucket>, loss: Loss) -> Table {
+    let label = |bucket: &Bucket| match (bucket.from, bucket.to) {
+        (Some(from), Some(to)) => format!("{from} to {to}"),
+        (Some(from), None) => format!("over {from}"),
+        (None, to) => format!("to {}", to.unwrap_or(f64::INFINITY)),
+    };
+    let labels: Vec<String> = ranking.iter().take(1).flat_map(buckets).map(label).collect();
+    let row = |score: &Score| {
+        let cells = buckets(score).iter().map(|bucket| digits(root_mean_square(bucket.losses, loss), 4));
+        [score.name.clone()].into_iter().chain(cells).collect()
+    };
+    let header: Vec<&str> = ["model"].into_iter().chain(labels.iter().map(String::as_str)).collect();
+    Table::new(title, &header, 1, ranking.iter().map(row))
+}
+
+/// Each model against the best, and against the ad hoc surface.
+fn comparisons(evaluation: &api::Evaluation) -> Table {
+    let against = |name: &str, other: &str| {
+        let found = evaluation.comparisons.iter().find_map(|test| match (test.first.as_str(), test.second.as_str()) {
+            pair if pair == (name, other) => Some((test.statistic, test.p_value)),
+            pair if pair == (other, name) => Some((-test.statistic, test.p_value)),
+            _ => None,
+        });
+        found.map(|(statistic, p_value)| [format!("{statistic:.2}"), format!("{p_value:.4}")]).unwrap_or_default()
+    };
+    let row = |score: &Score| {
+        let tests = [against(&score.name, &evaluation.ranking[0].name), against(&score.name, "ad-hoc")];
+        [vec![score.name.clone()], tests.concat()].concat()
+    };
+    let rows = evaluation.ranking.iter().filter(|_| !evaluation.comparisons.is_empty()).map(row);
+    Table::new(
+        "Diebold-Mariano tests: negative is better",
+        &["model", "against the best", "p", "against ad-hoc", "p"],
+        1,
+        rows,
+    )
+}

@@ -1,0 +1,123 @@
+//! Chains of quotes, and a model's errors on them.
+
+use std::collections::BTreeMap;
+
+use super::market::{self, Defaults};
+use super::{date_text, each, enumeration, optional_date, required, valuation};
+use crate::api::{self, DropReason};
+use crate::calibration::{Chain, Criterion, Errors, Loss, Losses, Quote, Quoted, Reason, Residual, Screen};
+use crate::error::{Error, Result, at_most};
+use crate::limits;
+use crate::market::{Calendars, Date, Observation};
+
+/// `defaults` serves every chain but for its close and its date, which come from the history.
+pub fn decode_chains(
+    chains: &[api::Chain],
+    history: &[Observation],
+    defaults: Defaults,
+    calendars: &Calendars,
+) -> Result<Vec<Chain>> {
+    at_most("chains", chains.iter().map(|chain| chain.quotes.len()).sum(), limits::QUOTES)?;
+    let decode_market = |market: &api::Market| {
+        let date = optional_date("valuation_date", &market.valuation_date)?;
+        let known = match (date, market.intraday) {
+            (None, _) => history.last(),
+            (Some(_), Some(_)) => history[..history.partition_point(|close| close.date < date)].last(),
+            (Some(_), None) => {
+                history.binary_search_by_key(&date, |close| close.date).ok().map(|found| &history[found])
+            }
+        };
+        let (last_close, as_of) = (known.map(|close| close.close), known.and_then(|close| close.date));
+        market::decode(market, Defaults { last_close, as_of, ..defaults }, calendars)
+    };
+    each("chains", chains, limits::CHAINS, |chain| {
+        let market = decode_market(chain.market.as_ref().unwrap_or(&api::Market::default()));
+        let market = market.map_err(|error| error.within("market"))?;
+        Ok(Chain { market, quotes: each("quotes", &chain.quotes, limits::QUOTES, decode_quote)? })
+    })
+}
+
+fn decode_quote(quote: &api::Quote) -> Result<Quote> {
+    let contract = required(quote.contract.as_ref(), "").and_then(valuation::decode_contract);
+    let quoted = match (quote.price, quote.bid, quote.ask) {
+        (Some(price), None, None) => Quoted::Price(price),
+        (None, Some(bid), Some(ask)) => Quoted::Spread(bid, ask),
+        _ => return Err(Error::invalid("price", "give either a price, or both a bid and an ask")),
+    };
+    Quote::new(contract.map_err(|error| error.within("contract"))?, quoted)?.weighted(quote.weight.unwrap_or(1.0))
+}
+
+pub fn decode_criterion(
+    loss: i32,
+    screen: Option<api::Screen>,
+    weight_by_spread: bool,
+    method: Option<api::Method>,
+) -> Result<Criterion> {
+    let api::Screen { min_days, max_days, min_moneyness, max_moneyness, min_price, out_of_the_money, parity_forwards } =
+        screen.unwrap_or_default();
+    Ok(Criterion {
+        loss: match enumeration(loss, "loss")? {
+            api::Loss::Unspecified | api::Loss::Price => Loss::Price,
+            api::Loss::RelativePrice => Loss::RelativePrice,
+            api::Loss::ImpliedVolatility => Loss::ImpliedVolatility,
+        },
+        weight_by_spread,
+        screen: Screen {
+            min_days,
+            max_days,
+            min_moneyness,
+            max_moneyness,
+            min_price,
+            out_of_the_money,
+            parity_forwards,
+        },
+        method: valuation::decode_method(&method.unwrap_or_default()).map_err(|error| error.within("method"))?,
+    })
+}
+
+pub fn encode_dropped(dropped: &BTreeMap<Reason, u64>) -> Vec<api::Dropped> {
+    let encode = |(reason, &count)| {
+        let reason = match reason {
+            &Reason::Expired => DropReason::Expired,
+            Reason::ZeroBid => DropReason::ZeroBid,
+            Reason::Crossed => DropReason::Crossed,
+            Reason::Duplicate => DropReason::Duplicate,
+            Reason::ZeroWeight => DropReason::ZeroWeight,
+            Reason::Maturity => DropReason::Maturity,
+            Reason::Moneyness => DropReason::Moneyness,
+            Reason::InTheMoney => DropReason::InTheMoney,
+            Reason::LowPrice => DropReason::LowPrice,
+            Reason::Bounds => DropReason::Bounds,
+            Reason::Arbitrage => DropReason::Arbitrage,
+        };
+        api::Dropped { reason: reason.into(), count }
+    };
+    dropped.iter().map(encode).collect()
+}
+
+pub fn encode_residual(residual: &Residual, chains: &[api::Chain]) -> api::Residual {
+    let Residual { chain, quote, forward, market_price, model_price, market_volatility, model_volatility } = *residual;
+    let id = chains[chain].quotes[quote].contract.as_ref().map(|contract| contract.id.clone()).unwrap_or_default();
+    let (chain, quote) = (chain as u32, quote as u32);
+    api::Residual { chain, quote, id, forward, market_price, model_price, market_volatility, model_volatility }
+}
+
+pub fn encode_losses(losses: &Losses) -> api::Losses {
+    let encode = |errors: Errors| {
+        let (count, rmse, mae, bias) = (errors.count(), errors.rmse(), errors.mae(), errors.bias());
+        (count > 0).then_some(api::losses::Errors { count, rmse, mae, bias })
+    };
+    api::Losses {
+        price: encode(losses.price),
+        relative_price: encode(losses.relative_price),
+        implied_volatility: encode(losses.implied_volatility),
+        outside_spread: encode(losses.outside_spread),
+        share_inside_spread: losses.share_inside_spread(),
+        rmse_over_mean_price: (losses.price.count() > 0).then(|| losses.price.rmse() / losses.mean_price()),
+        hedge: encode(losses.hedge),
+    }
+}
+
+pub fn encode_date(date: Option<Date>, variance: Option<f64>, losses: &Losses) -> api::DateResult {
+    api::DateResult { date: date_text(date), variance, losses: Some(encode_losses(losses)), model: None }
+}
