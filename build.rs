@@ -12,6 +12,8 @@ fn main() -> Result<(), Box<dyn Error>> {
     let mut config = tonic_prost_build::Config::new();
     // Type names find a message's descriptor; ordered maps make equal requests encode alike.
     config.enable_type_names().btree_map(["."]);
-    tonic_prost_build::configure().compile_fds_with_config(descriptors, config)?;
+    tonic_prost_build::configure()
+        .codec_path("crate::api::codec::Counting")
+        .compile_fds_with_config(descriptors, config)?;
     Ok(())
 }

@@ -6,11 +6,17 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use crate::error::{Error, ErrorKind, Result};
 
-/// A flag that long loops look at every few milliseconds. The default one is never raised.
+/// What long loops look at every few milliseconds.
 ///
 /// Work stops by unwinding, so no loop needs an error path, and no cache ever sees half a result.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Cancel(Option<Arc<AtomicBool>>);
+pub(crate) enum Cancel {
+    #[default]
+    Never,
+    OnFlag(Arc<AtomicBool>),
+    /// Stops short of anything slower than reading the cache.
+    Impatient,
+}
 
 struct Cancelled;
 
@@ -26,14 +32,26 @@ impl Drop for CancelOnDrop {
 impl Cancel {
     pub fn new() -> (Self, CancelOnDrop) {
         let flag = Arc::new(AtomicBool::new(false));
-        (Self(Some(flag.clone())), CancelOnDrop(flag))
+        (Self::OnFlag(flag.clone()), CancelOnDrop(flag))
     }
 
     /// Unwinds to the enclosing [`Self::catch`] if the flag is raised.
     pub fn checkpoint(&self) {
-        if self.0.as_ref().is_some_and(|flag| flag.load(Ordering::Relaxed)) {
+        if matches!(self, Self::OnFlag(flag) if flag.load(Ordering::Relaxed)) {
             resume_unwind(Box::new(Cancelled));
         }
+    }
+
+    /// A checkpoint ahead of work that takes more than microseconds, or may wait for another thread.
+    pub fn before_slow_work(&self) {
+        if self.is_impatient() {
+            resume_unwind(Box::new(Cancelled));
+        }
+        self.checkpoint();
+    }
+
+    pub fn is_impatient(&self) -> bool {
+        matches!(self, Self::Impatient)
     }
 
     /// Runs work that has checkpoints. A real panic goes on unwinding.

@@ -26,6 +26,16 @@ pub(crate) const FITTED_DAYS: u64 = 2_000_000;
 /// Models in one evaluation, and those times its quotes.
 pub(crate) const CONTENDERS: usize = 32;
 pub(crate) const EVALUATED_QUOTES: usize = 10_000_000;
+/// Contracts in one `Watch`.
+pub(crate) const WATCHED_CONTRACTS: usize = 10_000;
+/// In one revaluation: scenarios, underlyings, and the one times the other.
+pub(crate) const SCENARIOS: usize = 10_000;
+pub(crate) const BOOK_UNDERLYINGS: usize = 100_000;
+pub(crate) const BOOK_TOTALS: usize = 2_000_000;
+/// Entries in one page of a list.
+pub(crate) const PAGE: usize = 1000;
+/// Calls under way on one connection. HTTP/2 makes the client wait beyond it.
+pub(crate) const CALLS_PER_CONNECTION: u32 = 2048;
 /// Bytes in the name of an underlying or the id of a contract.
 pub(crate) const NAME_BYTES: usize = 256;
 /// Bytes in one gRPC message.

@@ -93,6 +93,7 @@ impl Show {
     pub async fn run(self) -> Result<()> {
         let request = api::GetUnderlyingRequest { name: self.name, version: self.version };
         let response = answer(self.connection.open().await?.get_underlying(request).await)?;
+        output::warn(&response.warnings);
         if self.connection.json {
             return output::json(&api::to_json(&response));
         }

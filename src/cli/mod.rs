@@ -1,6 +1,9 @@
 //! The `garchd` command.
 
+mod admin;
+mod book;
 mod calibrate;
+mod catalog;
 mod chains;
 mod client;
 mod contracts;
@@ -14,17 +17,15 @@ mod progress;
 mod project;
 mod ranking;
 mod report;
+mod revalue;
 mod scores;
 mod value;
 
 use std::io;
-use std::path::PathBuf;
 use std::process::ExitCode;
 
 use anyhow::Result;
-use clap::{Args, Parser, Subcommand};
-
-use crate::service::{self, Settings};
+use clap::{Parser, Subcommand};
 
 /// Prices options under GARCH models.
 #[derive(Parser)]
@@ -37,11 +38,15 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     /// Run the gRPC service
-    Serve(Serve),
+    Serve(admin::Serve),
     /// Store closes under a name, and advance its model's variance
     Filter(filter::Filter),
     /// Show a stored underlying
     Show(filter::Show),
+    /// List stored underlyings, or the versions of one
+    List(catalog::List),
+    /// Delete a stored underlying
+    Delete(catalog::Delete),
     /// Fit models to returns or option quotes, and rank them
     Calibrate(calibrate::Calibrate),
     /// Rank models by their prices on later dates, beside Black-Scholes
@@ -50,29 +55,16 @@ enum Command {
     Price(value::Value),
     /// Value options, with their sensitivities
     Greeks(value::Value),
+    /// Value a book of positions under scenarios, as CSV
+    Revalue(revalue::Revalue),
     /// Forecast variance
     Forecast(project::Forecast),
     /// Write simulated paths as CSV
     Simulate(project::Simulate),
-}
-
-#[derive(Args)]
-struct Serve {
-    /// Address to listen on [default: 127.0.0.1:50051]
-    #[arg(long, value_name = "ADDR")]
-    listen: Option<String>,
-    /// Where underlyings are stored [default: garchd-data, or garchd-demo with --demo]
-    #[arg(long, value_name = "DIR")]
-    data_dir: Option<String>,
-    /// Threads in each compute pool [default: one for each CPU]
-    #[arg(long, value_name = "N")]
-    threads: Option<String>,
-    /// A TOML file of settings
-    #[arg(long, value_name = "FILE", env = "GARCHD_CONFIG")]
-    config: Option<PathBuf>,
-    /// Add the simulated underlyings DEMO, DEMO-HN and DEMO-GJR
-    #[arg(long)]
-    demo: bool,
+    /// Succeed if the server of these settings is ready
+    Health(admin::SettingsFile),
+    /// Copy a store: to back it up, restore it, or move it between SQLite and PostgreSQL
+    CopyStore(admin::CopyStore),
 }
 
 /// Runs the command that the process was given.
@@ -101,10 +93,12 @@ pub fn run() -> ExitCode {
 
 async fn execute(command: Command) -> Result<()> {
     match command {
-        Command::Serve(Serve { listen, data_dir, threads, config, demo }) => {
-            let flags = vec![("listen", listen), ("data_dir", data_dir), ("threads", threads)];
-            service::serve(Settings::load(config.as_deref(), flags)?, demo).await
-        }
+        Command::Serve(command) => command.run().await,
+        Command::Health(file) => admin::health(file).await,
+        Command::CopyStore(command) => command.run().await,
+        Command::List(command) => command.run().await,
+        Command::Delete(command) => command.run().await,
+        Command::Revalue(command) => command.run().await,
         Command::Filter(command) => command.run().await,
         Command::Show(command) => command.run().await,
         Command::Calibrate(command) => command.run().await,

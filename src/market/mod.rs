@@ -7,6 +7,7 @@ mod exchanges;
 mod history;
 mod inputs;
 mod resolved;
+mod scenario;
 mod timeline;
 
 pub use calendar::Calendar;

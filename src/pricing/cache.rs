@@ -4,6 +4,7 @@ use std::any::Any;
 use std::cell::RefCell;
 use std::convert::Infallible;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 
 use foldhash::quality::RandomState;
 use quick_cache::sync::DefaultLifecycle;
@@ -37,7 +38,10 @@ impl Weighter<Vec<u64>, Arc<dyn Cached>> for ByBytes {
     }
 }
 
-pub(super) struct Cache(quick_cache::sync::Cache<Vec<u64>, Arc<dyn Cached>, ByBytes, RandomState>);
+pub(super) struct Cache {
+    entries: quick_cache::sync::Cache<Vec<u64>, Arc<dyn Cached>, ByBytes, RandomState>,
+    misses: AtomicU64,
+}
 
 impl Cache {
     pub fn new(bytes: u64) -> Self {
@@ -49,26 +53,36 @@ impl Cache {
             .hot_allocation(0.6)
             .estimated_items_capacity((bytes >> 16) as usize + 1);
         let options = options.build().expect("the capacity is set");
-        Self(quick_cache::sync::Cache::with_options(
+        let entries = quick_cache::sync::Cache::with_options(
             options,
             ByBytes,
             RandomState::default(),
             DefaultLifecycle::default(),
-        ))
+        );
+        Self { entries, misses: AtomicU64::new(0) }
+    }
+
+    /// Its bytes, its entries, and how many have had to be computed.
+    pub fn usage(&self) -> (u64, usize, u64) {
+        (self.entries.weight(), self.entries.len(), self.misses.load(Ordering::Relaxed))
     }
 
     pub fn get<T: Cached>(&self, key: &[u64]) -> Option<Arc<T>> {
-        self.0.get(key).map(downcast)
+        self.entries.get(key).map(downcast)
     }
 
     pub fn put<T: Cached>(&self, key: &[u64], value: Arc<T>) {
-        self.0.insert(key.into(), value);
+        self.misses.fetch_add(1, Ordering::Relaxed);
+        self.entries.insert(key.into(), value);
     }
 
     /// Callers that miss together wait for one of them to build. So `build` must not use rayon: a
     /// worker that waits on rayon takes up other jobs, and one of those could wait for this key.
     pub fn get_or_build<T: Cached>(&self, key: &[u64], build: impl FnOnce() -> T) -> Arc<T> {
-        let Ok(value) = self.0.get_or_insert_with(key, || Ok::<Arc<dyn Cached>, Infallible>(Arc::new(build())));
+        let Ok(value) = self.entries.get_or_insert_with(key, || {
+            self.misses.fetch_add(1, Ordering::Relaxed);
+            Ok::<Arc<dyn Cached>, Infallible>(Arc::new(build()))
+        });
         downcast(value)
     }
 }
@@ -112,7 +126,7 @@ fn downcast<T: Cached>(value: Arc<dyn Cached>) -> Arc<T> {
 #[cfg(test)]
 mod tests {
     use std::sync::Barrier;
-    use std::sync::atomic::{AtomicUsize, Ordering};
+    use std::sync::atomic::AtomicUsize;
 
     use super::*;
 

@@ -23,7 +23,7 @@ pub(super) struct Context<'a> {
 
 impl<'a> Context<'a> {
     pub fn new(Pricer { cache, cancel }: &'a Pricer, request: &Request<'a>, market: &'a ResolvedMarket<'a>) -> Self {
-        let prepared = Prepared::get(cache, request.model, Measure::Pricing, market.daily_rate());
+        let prepared = Prepared::get(cache, request.model, Measure::Pricing, market.daily_rate(), cancel);
         let Request { state, method, greeks, .. } = *request;
         Self { cache, cancel, prepared, state, market, method, greeks, warnings: Mutex::default() }
     }
@@ -47,7 +47,7 @@ impl<'a> Context<'a> {
         let model = self.prepared.model();
         let daily_rate = self.market.daily_rate() + shift / self.market.inputs.days_per_year;
         matches!(model.mean(), Mean::Constant(_))
-            .then(|| Prepared::get(self.cache, model, Measure::Pricing, daily_rate))
+            .then(|| Prepared::get(self.cache, model, Measure::Pricing, daily_rate, self.cancel))
     }
 
     pub fn warn(&self, warning: String) {

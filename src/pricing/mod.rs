@@ -38,7 +38,7 @@ pub struct Pricer {
 
 impl Default for Pricer {
     fn default() -> Self {
-        Self::new(512 << 20)
+        Self::new(256 << 20)
     }
 }
 
@@ -51,6 +51,11 @@ impl Pricer {
     /// A pricer with the same caches, whose work stops when it is cancelled.
     pub(crate) fn until(&self, cancel: &Cancel) -> Self {
         Self { cache: self.cache.clone(), cancel: cancel.clone() }
+    }
+
+    /// The cache's bytes, its entries, and how many have had to be computed.
+    pub(crate) fn cache_usage(&self) -> (u64, usize, u64) {
+        self.cache.usage()
     }
 
     /// Values a batch. Parallel work runs on the current rayon pool.
@@ -73,7 +78,8 @@ impl Pricer {
             }
         };
         // An American implied volatility costs far more than a cached price.
-        if request.implied_volatility && jobs.len() > 1 && jobs.iter().any(american::may_exercise_later) {
+        if request.implied_volatility && jobs.iter().any(american::may_exercise_later) {
+            self.cancel.before_slow_work();
             results.par_iter_mut().zip(&jobs).for_each(finish);
         } else {
             results.iter_mut().zip(&jobs).for_each(finish);

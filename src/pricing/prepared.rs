@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::cache::{Cache, Cached, Shelf};
+use crate::cancel::Cancel;
 use crate::model::{Dynamics, Factor, Mean, Measure, Model, Shock};
 
 /// Where a model has no level of its own, its persistence is judged at about 16% volatility.
@@ -19,13 +20,17 @@ pub(super) struct Prepared {
 }
 
 impl Prepared {
-    pub fn get(cache: &Cache, model: &Model, measure: Measure, daily_rate: f64) -> Arc<Self> {
+    pub fn get(cache: &Cache, model: &Model, measure: Measure, daily_rate: f64, cancel: &Cancel) -> Arc<Self> {
         static NEXT_ID: AtomicU64 = AtomicU64::new(0);
         // A risk premium is over the rate, whatever that is.
         let daily_rate = if matches!(model.mean(), Mean::Constant(_)) { daily_rate } else { 0.0 };
         let mut key = Vec::with_capacity(16);
         key.extend([Shelf::Model as u64, measure as u64, daily_rate.to_bits()]);
         key.extend(model.fingerprint());
+        if let Some(known) = cache.get(&key) {
+            return known;
+        }
+        cancel.before_slow_work();
         cache.get_or_build(&key, || {
             let dynamics = Dynamics::new(model, measure, daily_rate);
             Self {

@@ -131,6 +131,7 @@ fn cascade<'a>(
 }
 
 fn check_simulation(context: &Context, jobs: &[Job], is_american: bool) -> Result<()> {
+    context.cancel.before_slow_work();
     let days = jobs.iter().map(|job| u64::from(job.timeline.trading_days()));
     // Each American contract looks at every day of every path.
     let (days, what) =

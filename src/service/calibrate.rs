@@ -114,7 +114,7 @@ impl Desk {
                 return Err(Error::invalid("observations", "are required when no underlying is named"));
             }
             ("", _) => None,
-            (_, false) if may_be_new => self.store.latest(name),
+            (_, false) if may_be_new => self.store.latest(name)?,
             _ => Some(self.store.get(name, None)?),
         };
         let rate = check_rate("rate", rate.or(stored.as_ref().map(|stored| stored.rate)).unwrap_or(0.0))?;

@@ -27,7 +27,9 @@ impl Desk {
             ),
             ("DEMO-GJR", Model::new(Family::Gjr, &[6e-6, 0.03, 0.92, 0.07], Mean::RiskPremium(0.03), Shock::Ged(1.4))?),
         ];
-        for ((name, model), seed) in models.iter().zip(1..).filter(|((name, _), _)| self.store.latest(name).is_none()) {
+        for ((name, model), seed) in
+            models.iter().zip(1..).filter(|((name, _), _)| self.store.peek(name, None).is_none())
+        {
             let observations = self.simulated_closes(model, seed)?;
             self.store.write(
                 name,

@@ -1,4 +1,4 @@
-//! `Filter` and `GetUnderlying`.
+//! `Filter`.
 
 use super::{Desk, wire};
 use crate::api;
@@ -26,7 +26,7 @@ impl Desk {
             expected_version: request.expected_version,
             include_path: request.include_path,
         };
-        let before = self.store.latest(&request.underlying).and_then(|underlying| underlying.as_of);
+        let before = self.store.latest(&request.underlying)?.and_then(|underlying| underlying.as_of);
         let Outcome { underlying, closes, path, mut warnings } = match request.underlying.as_str() {
             "" => filter_unstored(&update)?,
             name => self.store.write(name, &update)?,
@@ -43,18 +43,6 @@ impl Desk {
             path: path.into_iter().map(wire::history::encode_step).collect(),
             warnings,
         })
-    }
-
-    pub(super) fn get_underlying(&self, request: &api::GetUnderlyingRequest) -> Result<api::GetUnderlyingResponse> {
-        if request.name.is_empty() {
-            return Err(Error::invalid("name", "is required"));
-        }
-        let in_this_request = |error: Error| match error.field() {
-            "underlying" => Error::new(error.kind(), "name", error.message()),
-            _ => error,
-        };
-        let underlying = self.store.get(&request.name, request.version).map_err(in_this_request)?;
-        Ok(api::GetUnderlyingResponse { underlying: Some(wire::history::encode_underlying(&underlying)) })
     }
 }
 

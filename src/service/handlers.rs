@@ -1,115 +1,205 @@
-//! Sends each RPC to the threads that suit it.
+//! Sends each RPC to the lane that suits it.
 
 use std::sync::Arc;
 
-use tokio::sync::mpsc;
-use tokio_stream::wrappers::ReceiverStream;
-use tonic::{Request, Response, Status};
+use tonic::{Request, Response, Status, Streaming};
 
-use super::compute::{Pool, on_disk};
-use super::progress::{self, Reporter};
-use super::{Desk, wire};
+use super::admission::{Lane, Lanes};
+use super::layers::require_writer;
+use super::source::Source;
+use super::streams::{Stream, Streams, reports};
+use super::value::{self, Answers};
+use super::{Desk, cost, wire};
 use crate::api::garch_service_server::GarchService;
-use crate::api::{
-    CalibrateRequest, CalibrateResponse, CalibrateWithProgressRequest, CalibrateWithProgressResponse, EvaluateRequest,
-    EvaluateResponse, FilterRequest, FilterResponse, ForecastRequest, ForecastResponse, GetUnderlyingRequest,
-    GetUnderlyingResponse, GreeksRequest, GreeksResponse, PriceRequest, PriceResponse, SimulateRequest,
-    SimulateResponse,
-};
+use crate::api::{self, calibrate_with_progress_response, evaluate_response};
 use crate::calibration::Monitor;
+use crate::cancel::Cancel;
+use crate::error::{ErrorKind, Result};
+
+/// A batch up to this size is first tried on the thread that read it, from the cache alone.
+const IN_PLACE_CONTRACTS: usize = 32;
 
 type Reply<T> = Result<Response<T>, Status>;
 
+#[derive(Clone)]
 pub(super) struct Handlers {
     pub desk: Arc<Desk>,
-    pub quotes: Pool,
-    /// Fits and scenarios have threads of their own, so that no quote queues behind them.
-    pub background: Arc<Pool>,
+    pub lanes: Arc<Lanes>,
+    pub streams: Arc<Streams>,
+}
+
+impl Handlers {
+    async fn run<T: Send + 'static>(
+        &self,
+        lane: &Arc<Lane>,
+        cost: f64,
+        job: impl FnOnce(&Desk, &Cancel) -> Result<T> + Send + 'static,
+    ) -> Result<T, Status> {
+        let desk = self.desk.clone();
+        lane.run(cost, move |cancel| job(&desk, cancel))?.await
+    }
+
+    async fn on_store<T: Send + 'static>(
+        &self,
+        cost: f64,
+        job: impl FnOnce(&Desk) -> Result<T> + Send + 'static,
+    ) -> Reply<T> {
+        self.run(&self.lanes.store, cost, |desk, _| job(desk)).await.map(Response::new)
+    }
+
+    pub(super) fn lane_for(&self, cost: f64) -> &Arc<Lane> {
+        if cost <= cost::HEAVIEST_QUOTE { &self.lanes.quotes } else { &self.lanes.books }
+    }
+
+    /// From memory if it is there, and else from the database.
+    pub(super) async fn source(&self, source: Option<&api::Source>) -> Result<Source, Status> {
+        let within = |error: crate::Error| error.within("source");
+        let source = wire::required(source, "source")?;
+        if let Some(found) = self.desk.source_in_memory(source).map_err(within)? {
+            return Ok(found);
+        }
+        let (name, version) = (source.underlying.clone(), source.version);
+        let fetch = move |desk: &Desk| desk.store.get(&name, version).map_err(within);
+        Ok(Source::Stored(self.on_store(cost::READ, fetch).await?.into_inner()))
+    }
+
+    async fn value(&self, request: api::PriceRequest, greeks: bool) -> Result<(api::PriceRequest, Answers), Status> {
+        let source = self.source(request.source.as_ref()).await?;
+        if request.contracts.len() <= IN_PLACE_CONTRACTS {
+            let cancel = Cancel::Impatient;
+            match cancel.catch(|| self.desk.value(&source, &request, greeks, &cancel)) {
+                Err(error) if error.kind() == ErrorKind::Cancelled => {}
+                answers => return Ok((request, answers?)),
+            }
+        }
+        let cost = source.cost_of(&request, greeks)?;
+        let job = move |desk: &Desk, cancel: &Cancel| {
+            desk.value(&source, &request, greeks, cancel).map(|answers| (request, answers))
+        };
+        self.run(self.lane_for(cost), cost, job).await
+    }
 }
 
 #[tonic::async_trait]
 impl GarchService for Handlers {
-    async fn price(&self, request: Request<PriceRequest>) -> Reply<PriceResponse> {
-        let (desk, request) = (self.desk.clone(), request.into_inner());
-        self.quotes.run(move |cancel| desk.price(request, cancel)).await.map(Response::new)
+    async fn price(&self, request: Request<api::PriceRequest>) -> Reply<api::PriceResponse> {
+        let (request, answers) = self.value(request.into_inner(), false).await?;
+        Ok(Response::new(answers.into_prices(request.contracts)))
     }
 
-    async fn greeks(&self, request: Request<GreeksRequest>) -> Reply<GreeksResponse> {
-        let (desk, request) = (self.desk.clone(), request.into_inner());
-        self.quotes.run(move |cancel| desk.greeks(request, cancel)).await.map(Response::new)
+    async fn greeks(&self, request: Request<api::GreeksRequest>) -> Reply<api::GreeksResponse> {
+        let (request, answers) = self.value(value::as_price_request(request.into_inner()), true).await?;
+        Ok(Response::new(answers.into_greeks(request.contracts)))
     }
 
-    async fn filter(&self, request: Request<FilterRequest>) -> Reply<FilterResponse> {
-        let (desk, request) = (self.desk.clone(), request.into_inner());
-        on_disk(move || desk.filter(&request)).await.map(Response::new)
+    async fn filter(&self, request: Request<api::FilterRequest>) -> Reply<api::FilterResponse> {
+        require_writer(&request, !request.get_ref().underlying.is_empty())?;
+        let request = request.into_inner();
+        self.on_store(cost::of_write(&request), move |desk| desk.filter(&request)).await
     }
 
-    async fn calibrate(&self, request: Request<CalibrateRequest>) -> Reply<CalibrateResponse> {
-        let (desk, request) = (self.desk.clone(), request.into_inner());
-        self.background.run(move |cancel| desk.calibrate(&request, Monitor::silent(cancel))).await.map(Response::new)
+    async fn calibrate(&self, request: Request<api::CalibrateRequest>) -> Reply<api::CalibrateResponse> {
+        require_writer(&request, request.get_ref().publish)?;
+        let (cost, request) = (cost::of_fit(request.get_ref()), request.into_inner());
+        let job = move |desk: &Desk, cancel: &Cancel| desk.calibrate(&request, Monitor::silent(cancel));
+        self.run(&self.lanes.fits, cost, job).await.map(Response::new)
     }
 
-    type CalibrateWithProgressStream = ReceiverStream<Result<CalibrateWithProgressResponse, Status>>;
+    type CalibrateWithProgressStream = Stream<api::CalibrateWithProgressResponse>;
 
     async fn calibrate_with_progress(
         &self,
-        request: Request<CalibrateWithProgressRequest>,
+        request: Request<api::CalibrateWithProgressRequest>,
     ) -> Reply<Self::CalibrateWithProgressStream> {
-        use crate::api::calibrate_with_progress_response::Event;
+        use api::CalibrateWithProgressResponse as Message;
+        use calibrate_with_progress_response::Event;
+        require_writer(&request, request.get_ref().calibration.as_ref().is_some_and(|fit| fit.publish))?;
         let request = wire::required(request.into_inner().calibration, "calibration")?;
-        let (desk, pool) = (self.desk.clone(), self.background.clone());
-        let job = async move |reporter: Reporter| {
-            let fit = pool
-                .run(move |cancel| desk.calibrate(&request, Monitor { cancel, listener: &|now| reporter.report(now) }));
-            Ok(CalibrateWithProgressResponse { event: Some(Event::Result(fit.await?)) })
-        };
-        Ok(Response::new(progress::stream(job, |now| CalibrateWithProgressResponse {
-            event: Some(Event::Progress(now)),
-        })))
+        let (desk, (listener, reports)) = (self.desk.clone(), reports());
+        let job = self.lanes.fits.run(cost::of_fit(&request), move |cancel| {
+            Ok(Message {
+                event: Some(Event::Result(desk.calibrate(&request, Monitor { cancel, listener: &listener })?)),
+            })
+        })?;
+        self.streams.with_progress(reports, |now| Message { event: Some(Event::Progress(now)) }, job)
     }
 
-    type EvaluateStream = ReceiverStream<Result<EvaluateResponse, Status>>;
+    type EvaluateStream = Stream<api::EvaluateResponse>;
 
-    async fn evaluate(&self, request: Request<EvaluateRequest>) -> Reply<Self::EvaluateStream> {
-        use crate::api::evaluate_response::Event;
-        let (desk, request, pool) = (self.desk.clone(), request.into_inner(), self.background.clone());
-        let job = async move |reporter: Reporter| {
-            let scores = pool
-                .run(move |cancel| desk.evaluate(&request, Monitor { cancel, listener: &|now| reporter.report(now) }));
-            Ok(EvaluateResponse { event: Some(Event::Result(scores.await?)) })
-        };
-        Ok(Response::new(progress::stream(job, |now| EvaluateResponse { event: Some(Event::Progress(now)) })))
+    async fn evaluate(&self, request: Request<api::EvaluateRequest>) -> Reply<Self::EvaluateStream> {
+        use api::EvaluateResponse as Message;
+        use evaluate_response::Event;
+        let (desk, request, (listener, reports)) = (self.desk.clone(), request.into_inner(), reports());
+        let job = self.lanes.fits.run(cost::of_evaluation(&request), move |cancel| {
+            Ok(Message {
+                event: Some(Event::Result(desk.evaluate(&request, Monitor { cancel, listener: &listener })?)),
+            })
+        })?;
+        self.streams.with_progress(reports, |now| Message { event: Some(Event::Progress(now)) }, job)
     }
 
-    async fn get_underlying(&self, request: Request<GetUnderlyingRequest>) -> Reply<GetUnderlyingResponse> {
-        let (desk, request) = (self.desk.clone(), request.into_inner());
-        on_disk(move || desk.get_underlying(&request)).await.map(Response::new)
+    async fn get_underlying(&self, request: Request<api::GetUnderlyingRequest>) -> Reply<api::GetUnderlyingResponse> {
+        self.on_store(cost::READ, move |desk| desk.get_underlying(request.get_ref())).await
     }
 
-    async fn forecast(&self, request: Request<ForecastRequest>) -> Reply<ForecastResponse> {
-        let (desk, request) = (self.desk.clone(), request.into_inner());
-        self.quotes.run(move |cancel| desk.forecast(&request, cancel)).await.map(Response::new)
+    async fn list_underlyings(
+        &self,
+        request: Request<api::ListUnderlyingsRequest>,
+    ) -> Reply<api::ListUnderlyingsResponse> {
+        self.on_store(cost::READ, move |desk| desk.list_underlyings(request.get_ref())).await
     }
 
-    type SimulateStream = ReceiverStream<Result<SimulateResponse, Status>>;
+    async fn list_versions(&self, request: Request<api::ListVersionsRequest>) -> Reply<api::ListVersionsResponse> {
+        self.on_store(cost::READ, move |desk| desk.list_versions(request.get_ref())).await
+    }
 
-    async fn simulate(&self, request: Request<SimulateRequest>) -> Reply<Self::SimulateStream> {
-        let (desk, request, pool) = (self.desk.clone(), request.into_inner(), self.background.clone());
-        let mut messages = pool.run(move |_| desk.simulate(&request)).await?;
-        // A message is made only when the reader has room for it, and a slow reader holds no thread.
-        let (sender, receiver) = mpsc::channel(1);
-        tokio::spawn(async move {
-            while let Ok(room) = sender.reserve().await {
-                match pool.run(move |_| Ok((messages.compute_next()?, messages))).await {
-                    Ok((Some(message), rest)) => {
-                        room.send(Ok(message));
-                        messages = rest;
-                    }
-                    Ok((None, _)) => return,
-                    Err(status) => return room.send(Err(status)),
-                }
+    async fn delete_underlying(
+        &self,
+        request: Request<api::DeleteUnderlyingRequest>,
+    ) -> Reply<api::DeleteUnderlyingResponse> {
+        require_writer(&request, true)?;
+        self.on_store(cost::READ, move |desk| desk.delete_underlying(request.get_ref())).await
+    }
+
+    async fn forecast(&self, request: Request<api::ForecastRequest>) -> Reply<api::ForecastResponse> {
+        let request = request.into_inner();
+        let (source, cost) = (self.source(request.source.as_ref()).await?, cost::of_forecast(&request));
+        self.run(self.lane_for(cost), cost, move |desk, cancel| desk.forecast(&source, &request, cancel))
+            .await
+            .map(Response::new)
+    }
+
+    type SimulateStream = Stream<api::SimulateResponse>;
+
+    async fn simulate(&self, request: Request<api::SimulateRequest>) -> Reply<Self::SimulateStream> {
+        const PER_MESSAGE: f64 = 2e-3;
+        let (request, lane) = (request.into_inner(), self.lanes.books.clone());
+        let source = self.source(request.source.as_ref()).await?;
+        let mut messages = self.run(&lane, PER_MESSAGE, move |desk, _| desk.simulate(&source, &request)).await?;
+        self.streams.start(async move |outlet| {
+            loop {
+                let send = outlet.room().await?;
+                let (message, rest) =
+                    lane.run_admitted(PER_MESSAGE, move |_| Ok((messages.compute_next()?, messages))).await?;
+                let Some(message) = message else { return Ok(()) };
+                send(message);
+                messages = rest;
             }
-        });
-        Ok(Response::new(ReceiverStream::new(receiver)))
+        })
+    }
+
+    type RevalueStream = Stream<api::RevalueResponse>;
+
+    async fn revalue(&self, request: Request<Streaming<api::RevalueRequest>>) -> Reply<Self::RevalueStream> {
+        self.lanes.books.check_room()?;
+        self.streams.start(|outlet| super::revalue::run(self.clone(), request.into_inner(), outlet))
+    }
+
+    type WatchStream = Stream<api::WatchResponse>;
+
+    async fn watch(&self, request: Request<api::WatchRequest>) -> Reply<Self::WatchStream> {
+        self.lanes.quotes.check_room()?;
+        let subscription = super::watch::Subscription::new(self, request.into_inner()).await?;
+        self.streams.start(|outlet| subscription.run(self.clone(), outlet))
     }
 }

@@ -1,17 +1,24 @@
 //! The gRPC service: decode, validate, take one snapshot, compute, encode.
 
+mod admission;
 mod calibrate;
-mod compute;
+mod catalog;
+mod cost;
 mod demo;
 mod filter;
 mod handlers;
-mod progress;
+mod layers;
+mod metrics;
 mod project;
+mod revalue;
 mod server;
 mod settings;
 mod source;
 mod status;
+mod streams;
+mod telemetry;
 mod value;
+mod watch;
 mod wire;
 
 pub(crate) use self::server::serve;

@@ -1,5 +1,6 @@
 //! `Forecast` and `Simulate`.
 
+use super::source::Source;
 use super::{Desk, wire};
 use crate::api::{self, forecast_response, simulate_response};
 use crate::cancel::Cancel;
@@ -10,13 +11,17 @@ use crate::pricing::{Horizon, Method, Path, Projection, Simulation};
 const MESSAGE_BYTES: u64 = 1 << 20;
 
 impl Desk {
-    pub(super) fn forecast(&self, request: &api::ForecastRequest, cancel: &Cancel) -> Result<api::ForecastResponse> {
-        let source = self.source(request.source.as_ref())?;
+    pub(super) fn forecast(
+        &self,
+        source: &Source,
+        request: &api::ForecastRequest,
+        cancel: &Cancel,
+    ) -> Result<api::ForecastResponse> {
         let (model, state) = source.model_and_state()?;
         // Variance does not depend on the spot, so none need be sent.
         let mut market = request.market.clone().unwrap_or_default();
         market.spot = market.spot.or(source.stored().is_none().then_some(1.0));
-        let (market, mut warnings) = self.market(Some(&market), &source)?;
+        let (market, mut warnings) = self.market(Some(&market), source)?;
         let forecast = self.pricer.until(cancel).forecast(&Projection {
             model,
             state,
@@ -39,10 +44,9 @@ impl Desk {
         Ok(api::ForecastResponse { horizons, version: source.version(), warnings })
     }
 
-    pub(super) fn simulate(&self, request: &api::SimulateRequest) -> Result<Messages> {
-        let source = self.source(request.source.as_ref())?;
+    pub(super) fn simulate(&self, source: &Source, request: &api::SimulateRequest) -> Result<Messages> {
         let (model, state) = source.model_and_state()?;
-        let (market, mut warnings) = self.market(request.market.as_ref(), &source)?;
+        let (market, mut warnings) = self.market(request.market.as_ref(), source)?;
         let api::SimulateRequest { trading_days, paths, .. } = *request;
         let (measure, seed) = (measure(request.measure)?, request.seed.unwrap_or(Method::default().seed));
         let simulation =

@@ -1,98 +1,164 @@
 //! Starts the server, and stops it.
 
-use std::io::{IsTerminal, Write};
+use std::io::Write;
+use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
 use tokio::sync::oneshot;
-use tonic::body::Body;
+use tonic::service::Routes;
 use tonic::transport::Server;
 use tonic::transport::server::TcpIncoming;
 use tonic_health::ServingStatus;
-use tower::ServiceBuilder;
-use tower_http::catch_panic::CatchPanicLayer;
-use tower_http::trace::{DefaultOnFailure, TraceLayer};
-use tracing::Level;
-use tracing_subscriber::prelude::*;
+use tonic_health::pb::health_server::HealthServer;
+use tonic_health::server::{HealthReporter, HealthService};
 
-use super::compute::Pool;
+use super::admission::Lanes;
 use super::handlers::Handlers;
-use super::status::panicked;
-use super::{Desk, Settings};
+use super::metrics::Metrics;
+use super::streams::Streams;
+use super::{Desk, Settings, layers, telemetry};
 use crate::api::DESCRIPTORS;
 use crate::api::garch_service_server::{GarchServiceServer, SERVICE_NAME};
 use crate::pricing::Pricer;
-use crate::store::Store;
+use crate::store::{Location, Policy, Store};
 use crate::{Instructions, limits};
+
+/// Finds a peer that vanished without closing, and so ends its streams.
+const KEEPALIVE: Duration = Duration::from_secs(30);
 
 /// Serves until a signal asks it to stop. Every setting is checked before anything is created.
 pub(crate) async fn serve(settings: Settings, demo: bool) -> Result<()> {
-    let calendars = settings.calendars()?;
-    let log = tracing_subscriber::fmt::layer().with_writer(std::io::stderr).with_ansi(std::io::stderr().is_terminal());
-    tracing_subscriber::registry().with(log).with(settings.log_filter()?).try_init()?;
+    let (calendars, location, access) = (settings.calendars()?, settings.location(demo)?, settings.access()?);
+    let mut builder = Server::builder()
+        .http2_keepalive_interval(Some(KEEPALIVE))
+        .max_concurrent_streams(limits::CALLS_PER_CONNECTION);
+    if let Some(tls) = access.tls {
+        builder = builder
+            .tls_config(tls)
+            .context("settings `tls_certificate_file`, `tls_key_file` and `tls_client_ca_file`")?;
+    }
+    let tracer = telemetry::start(&settings)?;
+    access.warning.inspect(|warning| tracing::warn!("{warning}"));
     settings.instructions.select();
-    let incoming = TcpIncoming::bind(settings.listen)
-        .with_context(|| format!("setting `listen`: cannot listen on {}", settings.listen))?;
-    let address = incoming.local_addr()?;
+    let (incoming, admin) =
+        (bind("listen", settings.listen)?, settings.admin_listen.map(|at| bind("admin_listen", at)).transpose()?);
+    let (address, admin_address) = (incoming.local_addr()?, admin.as_ref().map(TcpIncoming::local_addr).transpose()?);
 
-    let data_dir = settings.data_dir.unwrap_or_else(|| if demo { "garchd-demo" } else { "garchd-data" }.into());
-    let store = Store::open(&data_dir).with_context(|| format!("setting `data_dir`: cannot open {data_dir:?}"))?;
+    let (metrics, health) = (Arc::new(Metrics::new()), HealthReporter::new());
+    health.set_service_status("liveness", ServingStatus::Serving).await;
+    set_ready(&health, false).await;
+    admin.into_iter().for_each(|admin| serve_admin(admin, &health, metrics.clone()));
+    let mut stop = std::pin::pin!(stop_signal()?);
+    let store = tokio::select! {
+        store = load(location, settings.policy()) => store?,
+        () = &mut stop => return Ok(()),
+    };
     let desk = Arc::new(Desk { store, pricer: Pricer::new(u64::from(settings.cache_megabytes) << 20), calendars });
     if demo {
-        let names = desk.add_demo_underlyings()?;
+        let desk = desk.clone();
+        let names = tokio::task::spawn_blocking(move || desk.add_demo_underlyings()).await??;
         tracing::info!(?names, "simulated underlyings are ready");
     }
-    let handlers = Handlers {
-        desk,
-        quotes: Pool::new("quotes", settings.threads)?,
-        background: Arc::new(Pool::new("background", settings.threads)?),
-    };
+    let (threads, background_threads) = settings.threads();
+    let lanes =
+        Lanes::new(threads, background_threads, Duration::from_millis(settings.quote_queue_milliseconds.into()))?;
+    let handlers =
+        Handlers { desk, lanes: Arc::new(lanes), streams: Arc::new(Streams::new(settings.max_streams as usize)) };
+    let streams = metrics.handlers.get_or_init(|| handlers.clone()).streams.clone();
 
-    let (health, health_service) = tonic_health::server::health_reporter();
-    health.set_service_status(SERVICE_NAME, ServingStatus::Serving).await;
-    let reflection = || {
-        tonic_reflection::server::Builder::configure()
-            .register_encoded_file_descriptor_set(DESCRIPTORS)
-            .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
-    };
-    let layers = ServiceBuilder::new()
-        // A caller's mistake is not the server's error.
-        .layer(TraceLayer::new_for_grpc().on_failure(DefaultOnFailure::new().level(Level::DEBUG)))
-        .layer(CatchPanicLayer::custom(|_| panicked().into_http::<Body>()));
+    let request_bytes = (settings.request_megabytes as usize) << 20;
+    let services = layers::wrap(services(handlers, &health)?, metrics, access.tokens, request_bytes);
     let (drain, draining) = oneshot::channel::<()>();
-    let server = Server::builder()
-        .layer(layers)
-        .add_service(health_service)
-        .add_service(reflection().build_v1()?)
-        .add_service(reflection().build_v1alpha()?)
-        .add_service(GarchServiceServer::new(handlers).max_decoding_message_size(limits::MESSAGE_BYTES))
-        .serve_with_incoming_shutdown(incoming.with_nodelay(Some(true)), async { draining.await.unwrap_or(()) });
-    let mut server = tokio::spawn(server);
-
-    let stop = stop_signal()?;
-    tracing::info!(%address, ?data_dir, instructions = Instructions::in_use(), "serving");
+    let router = builder.add_routes(services.into());
+    let mut server =
+        tokio::spawn(router.serve_with_incoming_shutdown(incoming, async { draining.await.unwrap_or(()) }));
+    set_ready(&health, true).await;
+    tracing::info!(%address, threads, instructions = Instructions::in_use(), "serving");
     // For scripts that start the server on port 0. Nobody may be reading.
-    writeln!(std::io::stdout(), "listening on {address}").unwrap_or(());
+    let admin_line = admin_address.map(|address| format!("admin on {address}\n")).unwrap_or_default();
+    write!(std::io::stdout(), "listening on {address}\n{admin_line}").unwrap_or(());
     tokio::select! {
         result = &mut server => return Ok(result??),
         () = stop => tracing::info!("draining"),
     }
-    for service in ["", SERVICE_NAME] {
-        health.set_service_status(service, ServingStatus::NotServing).await;
-    }
+
+    set_ready(&health, false).await;
+    tokio::time::sleep(Duration::from_secs(settings.drain_delay_seconds.into())).await;
+    streams.draining.send_replace(true);
     drop(drain);
     // An open stream would hold the server for ever.
     match tokio::time::timeout(Duration::from_secs(settings.shutdown_seconds.into()), server).await {
         Ok(result) => result??,
         Err(_) => tracing::warn!("stopped with calls still open"),
     }
+    if let Some(Err(error)) = tokio::task::spawn_blocking(move || tracer.map(|tracer| tracer.shutdown())).await? {
+        tracing::warn!(%error, "the last traces were not sent");
+    }
     Ok(())
+}
+
+fn bind(setting: &str, address: SocketAddr) -> Result<TcpIncoming> {
+    let incoming =
+        TcpIncoming::bind(address).with_context(|| format!("setting `{setting}`: cannot listen on {address}"))?;
+    Ok(incoming.with_nodelay(Some(true)))
+}
+
+fn health_service(health: &HealthReporter) -> HealthServer<HealthService> {
+    HealthServer::new(HealthService::from_health_reporter(health.clone()))
+}
+
+async fn set_ready(health: &HealthReporter, is_ready: bool) {
+    for service in ["", SERVICE_NAME] {
+        health
+            .set_service_status(service, if is_ready { ServingStatus::Serving } else { ServingStatus::NotServing })
+            .await;
+    }
+}
+
+fn services(handlers: Handlers, health: &HealthReporter) -> Result<axum::Router> {
+    let reflection = || {
+        tonic_reflection::server::Builder::configure()
+            .register_encoded_file_descriptor_set(DESCRIPTORS)
+            .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
+    };
+    let routes = Routes::new(GarchServiceServer::new(handlers).max_decoding_message_size(limits::MESSAGE_BYTES))
+        .add_service(health_service(health))
+        .add_service(reflection().build_v1()?)
+        .add_service(reflection().build_v1alpha()?);
+    Ok(routes.into_axum_router())
+}
+
+/// Metrics and health, in plain text and with no token, which is all that scrapers and probes can use.
+fn serve_admin(incoming: TcpIncoming, health: &HealthReporter, metrics: Arc<Metrics>) {
+    let content_type = [("content-type", "application/openmetrics-text; version=1.0.0; charset=utf-8")];
+    let scrape = axum::routing::get(move || std::future::ready((content_type, metrics.text())));
+    let routes = Routes::new(health_service(health)).into_axum_router().route("/metrics", scrape);
+    tokio::spawn(Server::builder().accept_http1(true).add_routes(routes.into()).serve_with_incoming(incoming));
+}
+
+/// Waits for a database that is not up yet.
+async fn load(location: Location, policy: Policy) -> Result<Store> {
+    let setting = match &location {
+        Location::Directory(directory) => format!("setting `data_dir`: cannot open {directory:?}"),
+        Location::Postgres(_) => "setting `database_url`: cannot open the database".to_owned(),
+    };
+    loop {
+        let location = location.clone();
+        match tokio::task::spawn_blocking(move || Store::open(&location, policy)).await? {
+            Err(failure) if failure.is_passing => tracing::warn!(%failure, "waiting for the database"),
+            opened => return opened.context(setting),
+        }
+        tokio::time::sleep(Duration::from_secs(1)).await;
+    }
 }
 
 #[cfg(unix)]
 fn stop_signal() -> Result<impl Future<Output = ()>> {
     use tokio::signal::unix::{SignalKind, signal};
+    // Once this is handled, a file that reaches its size limit fails a write, and not the process.
+    drop(signal(SignalKind::from_raw(rustix::process::Signal::XFSZ.as_raw()))?);
     let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
     Ok(async move {
         tokio::select! {

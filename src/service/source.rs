@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::wire::market::Defaults;
-use super::{Desk, wire};
+use super::{Desk, cost, wire};
 use crate::api;
 use crate::error::{Error, ErrorKind, Result, quoted};
 use crate::market::Market;
@@ -38,20 +38,27 @@ impl Source {
         }
     }
 
+    /// The estimated seconds of a valuation.
+    pub fn cost_of(&self, request: &api::PriceRequest, greeks: bool) -> Result<f64> {
+        Ok(cost::of_valuation(
+            request,
+            greeks,
+            self.model_and_state()?.0,
+            self.stored().and_then(|stored| stored.as_of),
+        ))
+    }
+
     pub fn version(&self) -> u64 {
         self.stored().map_or(0, |underlying| underlying.version)
     }
 }
 
 impl Desk {
-    pub(super) fn source(&self, source: Option<&api::Source>) -> Result<Source> {
-        wire::required(source, "").and_then(|source| self.find(source)).map_err(|error| error.within("source"))
-    }
-
-    fn find(&self, source: &api::Source) -> Result<Source> {
+    /// `None` for a stored underlying that only the database can give.
+    pub(super) fn source_in_memory(&self, source: &api::Source) -> Result<Option<Source>> {
         if !source.underlying.is_empty() {
             return match (&source.model, &source.state) {
-                (None, None) => self.store.get(&source.underlying, source.version).map(Source::Stored),
+                (None, None) => Ok(self.store.peek(&source.underlying, source.version).map(Source::Stored)),
                 (Some(_), _) => Err(Error::invalid("model", "give either an underlying or a model, not both")),
                 (_, Some(_)) => Err(Error::invalid("state", "goes with a model; a stored underlying has its own")),
             };
@@ -65,7 +72,7 @@ impl Desk {
             Some(state) => wire::model::decode_state(state, model.family()).map_err(|error| error.within("state"))?,
             None => model.stationary_state()?,
         };
-        Ok(Source::Given(model, state))
+        Ok(Some(Source::Given(model, state)))
     }
 
     /// The market with the source's defaults filled in, and a warning if its date is not the state's.
@@ -76,8 +83,14 @@ impl Desk {
             &self.calendars,
         )
         .map_err(|error| error.within("market"))?;
-        let warnings = Vec::from_iter(source.stored().and_then(|underlying| age_warning(underlying, &market)));
+        let warnings =
+            source.stored().into_iter().flat_map(|stored| [age_warning(stored, &market), self.outage_warning()]);
+        let warnings = warnings.flatten().collect();
         Ok((market, warnings))
+    }
+
+    pub(super) fn outage_warning(&self) -> Option<String> {
+        self.store.snapshot.outage().map(|_| "the database is unreachable, so a later version may exist".to_owned())
     }
 }
 

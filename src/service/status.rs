@@ -1,5 +1,7 @@
 //! Errors as gRPC sees them.
 
+use std::time::Duration;
+
 use tonic::{Code, Status};
 use tonic_types::{ErrorDetails, StatusExt};
 
@@ -20,9 +22,6 @@ fn code(error: &Error) -> Code {
 
 impl From<Error> for Status {
     fn from(error: Error) -> Self {
-        if error.kind() == ErrorKind::Storage {
-            tracing::error!(%error);
-        }
         if error.field().is_empty() {
             return Self::new(code(&error), error.to_string());
         }
@@ -38,6 +37,15 @@ impl From<Error> for ItemError {
     fn from(error: Error) -> Self {
         Self { code: code(&error).into(), message: error.to_string() }
     }
+}
+
+/// The delay is also in the header that gRPC's own retries obey.
+pub(super) fn exhausted(cause: &str, delay: Duration) -> Status {
+    let (details, milliseconds) = (ErrorDetails::with_retry_info(Some(delay)), delay.as_millis() as u64);
+    let mut status =
+        Status::with_error_details(Code::ResourceExhausted, format!("{cause}; retry in {milliseconds} ms"), details);
+    status.metadata_mut().insert("grpc-retry-pushback-ms", milliseconds.into());
+    status
 }
 
 pub(super) fn panicked() -> Status {

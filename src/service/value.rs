@@ -1,5 +1,6 @@
 //! `Price` and `Greeks`.
 
+use super::source::Source;
 use super::{Desk, wire};
 use crate::api::{self, greeks_response, price_response};
 use crate::cancel::Cancel;
@@ -8,31 +9,67 @@ use crate::limits;
 use crate::market::Contract;
 use crate::pricing::{Request, Valuation};
 
-struct Answers {
-    /// Each contract's id and value.
-    results: Vec<(String, Result<Valuation>)>,
+pub(super) struct Answers {
+    /// One for each contract.
+    results: Vec<Result<Valuation>>,
     version: u64,
     warnings: Vec<String>,
 }
 
+pub(super) fn as_price_request(request: api::GreeksRequest) -> api::PriceRequest {
+    let api::GreeksRequest { source, market, contracts, method, omit_implied_volatility } = request;
+    api::PriceRequest { source, market, contracts, method, omit_implied_volatility }
+}
+
 impl Desk {
-    pub(super) fn price(&self, request: api::PriceRequest, cancel: &Cancel) -> Result<api::PriceResponse> {
-        let Answers { results, version, warnings } = self.value(request, false, cancel)?;
-        let result = |(id, valuation): (String, Result<Valuation>)| {
+    pub(super) fn value(
+        &self,
+        source: &Source,
+        request: &api::PriceRequest,
+        greeks: bool,
+        cancel: &Cancel,
+    ) -> Result<Answers> {
+        at_most("contracts", request.contracts.len(), limits::CONTRACTS)?;
+        let (model, state) = source.model_and_state()?;
+        let (market, mut warnings) = self.market(request.market.as_ref(), source)?;
+        let given = request.method.unwrap_or_default();
+        let method = wire::valuation::decode_method(&given).map_err(|error| error.within("method"))?;
+        let decoded: Vec<Result<Contract>> = request.contracts.iter().map(wire::valuation::decode_contract).collect();
+        let contracts: Vec<Contract> = decoded.iter().flatten().copied().collect();
+
+        let implied_volatility = !request.omit_implied_volatility;
+        let request = Request { method, greeks, implied_volatility, ..Request::new(model, state, &market, &contracts) };
+        let valuations = self.pricer.until(cancel).value(&request)?;
+        warnings.extend(valuations.warnings);
+        warnings.extend(wire::valuation::unused_settings(&given, &valuations.results));
+        let mut values = valuations.results.into_iter();
+        let answer = |(i, decoded): (usize, Result<Contract>)| {
+            let valuation = decoded.and_then(|_| values.next().expect("a value for each contract"));
+            valuation.map_err(|error| error.within(&format!("contracts[{i}]")))
+        };
+        Ok(Answers {
+            results: decoded.into_iter().enumerate().map(answer).collect(),
+            version: source.version(),
+            warnings,
+        })
+    }
+}
+
+impl Answers {
+    pub fn into_prices(self, contracts: Vec<api::Contract>) -> api::PriceResponse {
+        let result = |(contract, valuation): (api::Contract, Result<Valuation>)| {
             let outcome = match valuation {
                 Ok(valuation) => price_response::result::Outcome::Valuation(wire::valuation::encode(&valuation)),
                 Err(error) => price_response::result::Outcome::Error(error.into()),
             };
-            price_response::Result { id, outcome: Some(outcome) }
+            price_response::Result { id: contract.id, outcome: Some(outcome) }
         };
-        Ok(api::PriceResponse { results: results.into_iter().map(result).collect(), version, warnings })
+        let results = contracts.into_iter().zip(self.results).map(result).collect();
+        api::PriceResponse { results, version: self.version, warnings: self.warnings }
     }
 
-    pub(super) fn greeks(&self, request: api::GreeksRequest, cancel: &Cancel) -> Result<api::GreeksResponse> {
-        let api::GreeksRequest { source, market, contracts, method, omit_implied_volatility } = request;
-        let Answers { results, version, warnings } =
-            self.value(api::PriceRequest { source, market, contracts, method, omit_implied_volatility }, true, cancel)?;
-        let result = |(id, valuation): (String, Result<Valuation>)| match valuation {
+    pub fn into_greeks(self, contracts: Vec<api::Contract>) -> api::GreeksResponse {
+        let result = |(api::Contract { id, .. }, valuation): (_, Result<Valuation>)| match valuation {
             Ok(valuation) => greeks_response::Result {
                 id,
                 valuation: Some(wire::valuation::encode(&valuation)),
@@ -42,34 +79,7 @@ impl Desk {
             },
             Err(error) => greeks_response::Result { id, error: Some(error.into()), ..Default::default() },
         };
-        Ok(api::GreeksResponse { results: results.into_iter().map(result).collect(), version, warnings })
-    }
-
-    fn value(&self, request: api::PriceRequest, greeks: bool, cancel: &Cancel) -> Result<Answers> {
-        at_most("contracts", request.contracts.len(), limits::CONTRACTS)?;
-        let source = self.source(request.source.as_ref())?;
-        let (model, state) = source.model_and_state()?;
-        let (market, mut warnings) = self.market(request.market.as_ref(), &source)?;
-        let given = request.method.unwrap_or_default();
-        let method = wire::valuation::decode_method(&given).map_err(|error| error.within("method"))?;
-        let decoded: Vec<Result<Contract>> = request.contracts.iter().map(wire::valuation::decode_contract).collect();
-        let contracts: Vec<Contract> = decoded.iter().flatten().copied().collect();
-
-        let implied_volatility = !request.omit_implied_volatility;
-        let valuations = self.pricer.until(cancel).value(&Request {
-            method,
-            greeks,
-            implied_volatility,
-            ..Request::new(model, state, &market, &contracts)
-        })?;
-        warnings.extend(valuations.warnings);
-        warnings.extend(wire::valuation::unused_settings(&given, &valuations.results));
-        let mut values = valuations.results.into_iter();
-        let answer = |(i, (contract, decoded)): (usize, (api::Contract, Result<Contract>))| {
-            let valuation = decoded.and_then(|_| values.next().expect("a value for each contract"));
-            (contract.id, valuation.map_err(|error| error.within(&format!("contracts[{i}]"))))
-        };
-        let results = request.contracts.into_iter().zip(decoded).enumerate().map(answer).collect();
-        Ok(Answers { results, version: source.version(), warnings })
+        let results = contracts.into_iter().zip(self.results).map(result).collect();
+        api::GreeksResponse { results, version: self.version, warnings: self.warnings }
     }
 }

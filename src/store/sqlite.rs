@@ -1,16 +1,18 @@
-//! The embedded database. Rows are only ever added, so every version stays readable.
+//! The embedded database.
 
 use std::fs::{self, File, TryLockError};
 use std::path::Path;
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::Mutex;
 
-use rusqlite::{Connection, OptionalExtension, params};
+use rusqlite::{Connection, OpenFlags, params};
 
-use super::{Underlying, record};
-use crate::error::{Error, ErrorKind};
-use crate::market::{Date, Observation, parse_date};
+use super::database::{CloseRow, Database, FORMAT_VERSION, Failure, Result, Rows, Sink};
+use super::database::{check_format, date_text, not_empty, observation};
+use super::lock;
+use super::record::Head;
+use crate::market::{Date, Observation};
 
-const FORMAT_VERSION: u32 = 1;
+const FILE: &str = "garchd.sqlite";
 /// "GRCH"
 const APPLICATION_ID: u32 = 0x4752_4348;
 
@@ -19,7 +21,6 @@ const SCHEMA: &str = "
         name TEXT NOT NULL, version INTEGER NOT NULL, record TEXT NOT NULL,
         PRIMARY KEY (name, version)
     ) STRICT;
-    -- A close holds from its version on, until a later version corrects it.
     CREATE TABLE closes (
         name TEXT NOT NULL, date TEXT NOT NULL, version INTEGER NOT NULL,
         close REAL NOT NULL, dividend REAL NOT NULL, split REAL NOT NULL,
@@ -27,47 +28,44 @@ const SCHEMA: &str = "
     ) STRICT, WITHOUT ROWID;
 ";
 
-pub(super) struct Database {
+pub(super) struct Sqlite {
     writer: Mutex<Connection>,
     /// Each has its own connection, so that a quote on an old version waits for no write and no fit.
     version_reader: Mutex<Connection>,
     history_reader: Mutex<Connection>,
     /// A second server on the directory would serve snapshots that the first has outdated.
-    _exclusive: File,
+    _exclusive: Option<File>,
 }
-
-/// Keeps rusqlite's error type out of the library's public one.
-pub(super) struct Failure(pub String);
-type Result<T> = std::result::Result<T, Failure>;
 
 impl From<rusqlite::Error> for Failure {
     fn from(error: rusqlite::Error) -> Self {
-        Self(error.to_string())
+        Self::lasting(error)
     }
 }
 
-impl From<Failure> for Error {
-    fn from(Failure(cause): Failure) -> Self {
-        Self::new(ErrorKind::Storage, "", format!("the store failed: {cause}"))
-    }
-}
-
-fn failure(cause: impl ToString) -> Failure {
-    Failure(cause.to_string())
-}
-
-impl Database {
+impl Sqlite {
     pub fn open(directory: &Path) -> Result<Self> {
         let lock_file = fs::create_dir_all(directory).and_then(|()| File::create(directory.join("lock")));
-        let exclusive = lock_file.map_err(failure)?;
+        let exclusive = lock_file.map_err(Failure::lasting)?;
         exclusive.try_lock().map_err(|error| match error {
-            TryLockError::WouldBlock => failure("another garchd is using it"),
-            TryLockError::Error(error) => failure(error),
+            TryLockError::WouldBlock => Failure::lasting("another garchd is using it"),
+            TryLockError::Error(error) => Failure::lasting(error),
         })?;
-        let path = directory.join("garchd.sqlite");
-        let mut writer = Connection::open(&path)?;
+        let mut writer = Connection::open(directory.join(FILE))?;
         adopt(&mut writer)?;
-        let reader = || Connection::open(&path).map(Mutex::new);
+        Self::with_readers(writer, directory, Some(exclusive))
+    }
+
+    /// A server may go on using it.
+    pub fn open_to_read(directory: &Path) -> Result<Self> {
+        let connection = Connection::open_with_flags(directory.join(FILE), OpenFlags::SQLITE_OPEN_READ_ONLY)?;
+        format(&connection)?;
+        Self::with_readers(connection, directory, None)
+    }
+
+    fn with_readers(writer: Connection, directory: &Path, exclusive: Option<File>) -> Result<Self> {
+        let reader =
+            || Connection::open_with_flags(directory.join(FILE), OpenFlags::SQLITE_OPEN_READ_ONLY).map(Mutex::new);
         Ok(Self {
             writer: Mutex::new(writer),
             version_reader: reader()?,
@@ -75,88 +73,125 @@ impl Database {
             _exclusive: exclusive,
         })
     }
+}
 
-    pub fn latest_versions(&self) -> Result<Vec<Underlying>> {
+impl Database for Sqlite {
+    fn heads(&self) -> Result<Vec<Head>> {
         let reader = lock(&self.version_reader);
         let mut query = reader.prepare(
             "SELECT name, version, record FROM versions
              WHERE (name, version) IN (SELECT name, max(version) FROM versions GROUP BY name)",
         )?;
-        query
-            .query_and_then([], |row| {
-                record::decode(&row.get::<_, String>(0)?, row.get(1)?, &row.get::<_, String>(2)?)
-            })?
-            .collect()
+        query.query_and_then([], head)?.collect()
     }
 
-    pub fn version(&self, name: &str, version: u64) -> Result<Option<Underlying>> {
+    fn versions(&self, name: &str, newest: u64, count: usize) -> Result<Vec<Head>> {
         let reader = lock(&self.version_reader);
-        let mut query = reader.prepare_cached("SELECT record FROM versions WHERE name = ?1 AND version = ?2")?;
-        let text: Option<String> = query.query_row(params![name, version], |row| row.get(0)).optional()?;
-        text.map(|text| record::decode(name, version, &text)).transpose()
+        let mut query = reader.prepare_cached(
+            "SELECT name, version, record FROM versions WHERE name = ?1 AND version <= ?2 ORDER BY version DESC LIMIT ?3",
+        )?;
+        query.query_and_then(params![name, newest.min(i64::MAX as u64), count], head)?.collect()
     }
 
-    /// The closes of a version, oldest first.
-    pub fn closes(&self, underlying: &Underlying, since: Option<Date>) -> Result<Vec<Observation>> {
+    fn closes(&self, name: &str, version: u64, since: Option<Date>) -> Result<Vec<Observation>> {
         let reader = lock(&self.history_reader);
         // SQLite takes the other columns from the row that has the maximum.
         let mut query = reader.prepare_cached(
             "SELECT date, close, dividend, split, max(version) FROM closes
              WHERE name = ?1 AND date >= ?2 AND version <= ?3 GROUP BY date ORDER BY date",
         )?;
-        let since = since.map(|date| date.to_string()).unwrap_or_default();
-        let rows = query.query_and_then(params![underlying.name, since, underlying.version], |row| {
-            let date = parse_date("", &row.get::<_, String>(0)?).map_err(failure)?;
-            Ok(Observation { date: Some(date), close: row.get(1)?, dividend: row.get(2)?, split: row.get(3)? })
-        });
-        rows?.collect()
+        let read = |row: &rusqlite::Row| observation(&row.get::<_, String>(0)?, row.get(1)?, row.get(2)?, row.get(3)?);
+        query.query_and_then(params![name, date_text(since), version], read)?.collect()
     }
 
-    /// Adds a version with the closes that are new in it. When this returns, they are on disk.
-    pub fn commit(&self, underlying: &Underlying, closes: &[Observation]) -> Result<()> {
-        let Underlying { name, version, .. } = underlying;
-        let record = record::encode(underlying);
+    fn commit(&self, head: &Head, closes: &[Observation], oldest_kept: u64) -> Result<bool> {
+        let row = |close: &Observation| (date_text(close.date), head.version, close.close, close.dividend, close.split);
         let mut writer = lock(&self.writer);
         let transaction = writer.transaction()?;
-        transaction
-            .prepare_cached("INSERT INTO versions VALUES (?1, ?2, ?3)")?
-            .execute(params![name, version, record])?;
-        let mut insert = transaction.prepare_cached("INSERT INTO closes VALUES (?1, ?2, ?3, ?4, ?5, ?6)")?;
-        for Observation { date, close, dividend, split } in closes {
-            insert.execute(params![name, date.map(|date| date.to_string()), version, close, dividend, split])?;
+        insert(&transaction, &head.name, &[(head.version, head.record())], closes.iter().map(row))?;
+        let mut prune = transaction.prepare_cached("DELETE FROM versions WHERE name = ?1 AND version < ?2")?;
+        prune.execute(params![head.name, oldest_kept])?;
+        drop(prune);
+        if head.underlying.is_none() {
+            transaction.execute("DELETE FROM closes WHERE name = ?1", [&head.name])?;
         }
-        drop(insert);
+        transaction.commit()?;
+        Ok(true)
+    }
+
+    fn export(&self, sink: Sink) -> Result<()> {
+        let mut reader = lock(&self.history_reader);
+        let snapshot = reader.transaction()?;
+        let mut names = snapshot.prepare("SELECT DISTINCT name FROM versions ORDER BY name")?;
+        let mut versions = snapshot.prepare("SELECT version, record FROM versions WHERE name = ?1 ORDER BY version")?;
+        let mut closes =
+            snapshot.prepare("SELECT date, version, close, dividend, split FROM closes WHERE name = ?1")?;
+        for name in names.query_map([], |row| row.get(0))? {
+            let name: String = name?;
+            let versions = versions.query_map([&name], |row| row.try_into())?.collect::<rusqlite::Result<_>>()?;
+            let closes = closes.query_map([&name], |row| row.try_into())?.collect::<rusqlite::Result<_>>()?;
+            sink(Rows { name, versions, closes })?;
+        }
+        Ok(())
+    }
+
+    fn import(&self, source: &dyn Fn(Sink) -> Result<()>) -> Result<()> {
+        let mut writer = lock(&self.writer);
+        let transaction = writer.transaction()?;
+        if transaction.query_row("SELECT EXISTS (SELECT 1 FROM versions)", [], |row| row.get(0))? {
+            return Err(not_empty());
+        }
+        source(&mut |rows| insert(&transaction, &rows.name, &rows.versions, rows.closes.into_iter()))?;
         Ok(transaction.commit()?)
     }
 }
 
-/// Makes an empty file a store. Anything but a store of a known format is refused before it is written to.
-fn adopt(connection: &mut Connection) -> Result<()> {
-    let number = |query: &str| connection.query_row(query, [], |row| row.get::<_, u32>(0));
-    let is_empty = number("SELECT count(*) FROM sqlite_schema")? == 0;
-    let format = number("PRAGMA user_version")?;
-    if !is_empty && number("PRAGMA application_id")? != APPLICATION_ID {
-        return Err(failure("garchd.sqlite was not written by garchd"));
+fn head(row: &rusqlite::Row) -> Result<Head> {
+    Head::decode(row.get(0)?, row.get(1)?, &row.get::<_, String>(2)?)
+}
+
+fn insert(
+    connection: &Connection,
+    name: &str,
+    versions: &[(u64, String)],
+    closes: impl Iterator<Item = CloseRow>,
+) -> Result<()> {
+    let mut statement = connection.prepare_cached("INSERT INTO versions VALUES (?1, ?2, ?3)")?;
+    for (version, record) in versions {
+        statement.execute(params![name, version, record])?;
     }
-    if format > FORMAT_VERSION {
-        return Err(failure(format!(
-            "it has format {format}, and this release reads up to {FORMAT_VERSION}; upgrade garchd"
-        )));
-    }
-    connection.pragma_update(None, "journal_mode", "WAL")?;
-    connection.pragma_update(None, "synchronous", "FULL")?;
-    connection.pragma_update(None, "fullfsync", true)?;
-    if is_empty {
-        let transaction = connection.transaction()?;
-        transaction.execute_batch(SCHEMA)?;
-        transaction.pragma_update(None, "application_id", APPLICATION_ID)?;
-        transaction.pragma_update(None, "user_version", FORMAT_VERSION)?;
-        transaction.commit()?;
+    let mut statement = connection.prepare_cached("INSERT INTO closes VALUES (?1, ?2, ?3, ?4, ?5, ?6)")?;
+    for (date, version, close, dividend, split) in closes {
+        statement.execute(params![name, date, version, close, dividend, split])?;
     }
     Ok(())
 }
 
-/// A panic rolls its transaction back, so a poisoned connection is still sound.
-pub(super) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+/// The format of a store, or `None` for an empty file. Anything else is refused.
+fn format(connection: &Connection) -> Result<Option<u32>> {
+    let number = |query: &str| connection.query_row(query, [], |row| row.get::<_, u32>(0));
+    let is_empty = number("SELECT count(*) FROM sqlite_schema")? == 0;
+    if !is_empty && number("PRAGMA application_id")? != APPLICATION_ID {
+        return Err(Failure::lasting(format!("{FILE} was not written by garchd")));
+    }
+    let format = number("PRAGMA user_version")?;
+    check_format(format).map(|()| (!is_empty).then_some(format))
+}
+
+/// Makes an empty file a store, and brings an older store up to date.
+fn adopt(connection: &mut Connection) -> Result<()> {
+    let format = format(connection)?;
+    connection.pragma_update(None, "journal_mode", "WAL")?;
+    connection.pragma_update(None, "synchronous", "FULL")?;
+    connection.pragma_update(None, "fullfsync", true)?;
+    if format != Some(FORMAT_VERSION) {
+        let transaction = connection.transaction()?;
+        if format.is_none() {
+            transaction.execute_batch(SCHEMA)?;
+            transaction.pragma_update(None, "application_id", APPLICATION_ID)?;
+        }
+        transaction.pragma_update(None, "user_version", FORMAT_VERSION)?;
+        transaction.commit()?;
+    }
+    Ok(())
 }

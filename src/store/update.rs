@@ -78,15 +78,7 @@ impl Update {
         self.rate.map(|rate| check_rate("rate", rate)).transpose()?;
         self.dividend_yield.map(|dividend_yield| check_rate("dividend_yield", dividend_yield)).transpose()?;
         self.initial_variance.map(|variance| first_variance(&[], Some(variance))).transpose()?;
-        let version = current.map_or(0, |current| current.version);
-        match self.expected_version {
-            Some(expected) if expected != version => Err(Error::new(
-                ErrorKind::Conflict,
-                "expected_version",
-                format!("is {expected}, but the stored version is {version}"),
-            )),
-            _ => Ok(()),
-        }
+        check_version(self.expected_version, current)
     }
 
     /// The underlying with its new settings, and its history as it was.
@@ -192,6 +184,18 @@ impl Update {
             .into_iter()
             .filter(|&(_, is_set)| is_set)
             .map(|(field, _)| format!("{field} has no effect, since there is no model yet"))
+    }
+}
+
+pub(super) fn check_version(expected: Option<u64>, current: Option<&Underlying>) -> Result<()> {
+    let version = current.map_or(0, |current| current.version);
+    match expected.filter(|&expected| expected != version) {
+        Some(expected) => Err(Error::new(
+            ErrorKind::Conflict,
+            "expected_version",
+            format!("is {expected}, but the stored version is {version}"),
+        )),
+        None => Ok(()),
     }
 }
 

@@ -1,8 +1,13 @@
 //! The product, tested as its users meet it. One binary, so that it is linked once.
 #![allow(clippy::disallowed_methods, reason = "the platform's maths is an independent check")]
 
+mod access;
 mod bad_input;
+mod books;
+mod catalog;
 mod command_line;
+#[cfg(target_os = "linux")]
+mod deployment;
 mod european;
 mod evaluation;
 mod extremes;
@@ -10,14 +15,19 @@ mod fits;
 mod grid;
 mod least_squares;
 mod market;
+#[cfg(target_os = "linux")]
+mod overload;
 mod projections;
 mod properties;
 mod quote_fits;
 mod real_data;
 mod real_quotes;
 mod reference;
+#[cfg(target_os = "linux")]
+mod replicas;
 mod report;
 mod server;
 mod simulation;
 mod state;
 mod support;
+mod telemetry;

@@ -4,6 +4,7 @@ use std::process::Command;
 
 use crate::support::chains::{panel, write_files};
 use crate::support::models::ngarch_json;
+use crate::support::postgres::is_root;
 use crate::support::process::{Server, complaint};
 use crate::support::simulated_closes;
 
@@ -50,8 +51,7 @@ fn a_browser_draws_the_reports_and_shows_names_as_text() {
         browser.args(["--disable-component-update", "--disable-sync", "--dump-dom"]);
         browser.arg(format!("--user-data-dir={}", server.directory.path().join("profile").display()));
         // Chromium does not start as root with its sandbox on.
-        let is_root = Command::new("id").arg("-u").output().is_ok_and(|output| output.stdout == b"0\n");
-        browser.args(is_root.then_some("--no-sandbox"));
+        browser.args(is_root().then_some("--no-sandbox"));
         let output = browser.arg(server.directory.path().join(format!("{command}.html"))).output().unwrap();
         let dom = String::from_utf8(output.stdout).unwrap();
         let as_text = NAME.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;");

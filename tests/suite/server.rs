@@ -62,7 +62,7 @@ fn flags_override_variables_which_override_the_file() {
 
 #[test]
 fn a_store_in_use_or_from_a_newer_release_is_refused_untouched() {
-    let mut server = Server::start();
+    let mut server = Server::start_with(serve_command);
     let start_another = |server: &Server| complaint(serve_command(server.directory.path()).output().unwrap());
     assert!(start_another(&server).contains("another garchd"));
     server.kill();

@@ -9,6 +9,7 @@ use std::sync::Arc;
 
 use num_complex::Complex;
 
+use crate::cancel::Cancel;
 use crate::model::Factor;
 use crate::numerics::{ComplexLanes, Complexes, LANES, Lanes, Real, Simd, ln, vectorized};
 use crate::pricing::cache::{Cache, Cached};
@@ -153,10 +154,11 @@ impl<'a> Coefficients<'a> {
     }
 
     /// Bundles must be read in order. `power` gives the power at each node.
-    pub fn bundle(&mut self, index: usize, power: impl Fn(usize) -> Complex<f64>) -> &Bundle {
+    pub fn bundle(&mut self, index: usize, power: impl Fn(usize) -> Complex<f64>, cancel: &Cancel) -> &Bundle {
         if index < self.stored().len() {
             return &self.stored()[index];
         }
+        cancel.before_slow_work();
         let shorter = self.table.iter().flat_map(|table| table.0.range(..self.days).rev());
         let resumed = shorter.filter_map(|(&days, bundles)| Some((days, Bundle::clone(bundles.get(index)?)))).next();
         let (from_day, mut bundle) = resumed.unwrap_or_else(|| {

@@ -121,7 +121,7 @@ impl Integrand {
             Coefficients::open(source.cache, key, source.factors, days, last_night)
         };
         let mut moments = open(Shelf::Moments, 0.0);
-        let bundle = moments.bundle(0, window::power);
+        let bundle = moments.bundle(0, window::power, source.cancel);
         let window = vectorized!(simd => Window::new(simd, state, bundle));
         moments.save();
         if !(window.period > 0.0 && window.period.is_finite()) {
@@ -170,8 +170,7 @@ impl Integrand {
         // The smallest tail seen and the terms up to it, in case the moments grow again.
         let mut best = (f64::INFINITY, 0);
         'bundles: for index in 0..most_nodes / NODES_PER_BUNDLE {
-            cancel.checkpoint();
-            for strand in coefficients.bundle(index, |node| Complex::new(0.5, node as f64 * spacing)) {
+            for strand in coefficients.bundle(index, |node| Complex::new(0.5, node as f64 * spacing), cancel) {
                 let moment = state.moment(simd, strand);
                 let (value, frequency) = (moment.value(), Lanes::load(simd, &strand.power.im));
                 // No true moment on this line is above one. The sum also catches a NaN.

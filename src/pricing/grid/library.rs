@@ -94,6 +94,9 @@ impl<'a> Library<'a> {
         let mut rung = Rung { level: 1, is_check: false, widening: 0, has_kinks: !problem.is_in_forward_terms() };
         let mut best = f64::INFINITY;
         while let Some(surface) = self.surface(problem, sizing, rung) {
+            if surface.accuracy[sizing.half].get().is_none() {
+                self.context.cancel.before_slow_work();
+            }
             let accuracy = surface.accuracy[sizing.half].get_or_init(|| {
                 let coarse =
                     self.surface(problem, sizing, Rung { is_check: true, ..rung }).expect("a coarser grid is smaller");
@@ -138,6 +141,7 @@ impl<'a> Library<'a> {
             timeline.trading_days().into(),
         ]);
         self.memo.get(&key).or_else(|| {
+            self.context.cancel.before_slow_work();
             let geometry = self.plan(sizing).geometry(rung)?;
             Some(self.memo.get_or_build(&key, || self.sweep(problem, sizing, rung, geometry, key.clone())))
         })

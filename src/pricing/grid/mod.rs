@@ -53,7 +53,10 @@ pub(super) fn value(context: &Context, jobs: &[Job], is_american: bool) -> Resul
         let library = Library::new(context);
         members.into_iter().map(move |i| (i, value_one(context, &library, problem(i))))
     };
-    let mut results: Vec<_> = series.into_par_iter().flat_map_iter(value_series).collect();
+    let mut results: Vec<_> = match context.cancel.is_impatient() {
+        true => series.into_iter().flat_map(value_series).collect(),
+        false => series.into_par_iter().flat_map_iter(value_series).collect(),
+    };
     results.sort_by_key(|&(i, _)| i);
     Ok(results.into_iter().map(|(_, result)| result).collect())
 }

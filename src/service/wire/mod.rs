@@ -24,11 +24,16 @@ fn optional_date(field: &str, text: &str) -> Result<Option<Date>> {
     (!text.is_empty()).then(|| parse_date(field, text)).transpose()
 }
 
-fn date_text(date: Option<Date>) -> String {
+pub(super) fn date_text(date: Option<Date>) -> String {
     date.map(|date| date.to_string()).unwrap_or_default()
 }
 
-fn each<M, T>(field: &str, messages: &[M], limit: usize, decode: impl Fn(&M) -> Result<T>) -> Result<Vec<T>> {
+pub(super) fn each<M, T>(
+    field: &str,
+    messages: &[M],
+    limit: usize,
+    decode: impl Fn(&M) -> Result<T>,
+) -> Result<Vec<T>> {
     at_most(field, messages.len(), limit)?;
     messages
         .iter()

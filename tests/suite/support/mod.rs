@@ -1,7 +1,9 @@
 //! What the tests share.
 
+pub mod books;
 pub mod chains;
 pub mod models;
+pub mod postgres;
 pub mod process;
 pub mod tree;
 

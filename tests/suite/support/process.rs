@@ -5,6 +5,7 @@ use std::io::{BufRead, BufReader};
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Output, Stdio};
 use std::sync::LazyLock;
+use std::time::Duration;
 
 use garchd::api::garch_service_client::GarchServiceClient;
 use garchd::api::{from_json, to_json};
@@ -21,7 +22,11 @@ pub struct Server {
     pub process: Child,
     pub url: String,
     pub channel: Channel,
+    /// The address of its metrics, if it has one.
+    pub admin: Option<String>,
     pub directory: TempDir,
+    /// Set again at a restart.
+    variables: Vec<(String, String)>,
 }
 
 /// `garchd serve` on a free port, with its store in `directory`.
@@ -34,13 +39,30 @@ pub fn serve_command(directory: &Path) -> Command {
     command
 }
 
-fn launch(command: &mut Command) -> (Child, String, Channel) {
+fn launch(command: &mut Command) -> (Child, String, Channel, Option<String>) {
     let mut process = command.stdout(Stdio::piped()).spawn().unwrap();
-    let mut line = String::new();
-    BufReader::new(process.stdout.take().unwrap()).read_line(&mut line).unwrap();
-    let url = format!("http://{}", line.trim().strip_prefix("listening on ").expect("the server starts"));
-    let channel = RUNTIME.block_on(Endpoint::from_shared(url.clone()).unwrap().connect()).unwrap();
-    (process, url, channel)
+    let mut lines = BufReader::new(process.stdout.take().unwrap()).lines().map(Result::unwrap);
+    let mut next = |prefix: &str| lines.next().expect("the server starts").strip_prefix(prefix).unwrap().to_owned();
+    let url = format!("http://{}", next("listening on "));
+    let admin = command.get_envs().any(|(name, _)| name == "GARCHD_ADMIN_LISTEN").then(|| next("admin on "));
+    (process, url.clone(), connect(&url), admin)
+}
+
+/// It connects when it is first used.
+pub fn connect(url: &str) -> Channel {
+    RUNTIME.block_on(async { Endpoint::from_shared(url.to_owned()).unwrap().connect_lazy() })
+}
+
+/// Waits for something that happens in its own time.
+#[track_caller]
+pub fn eventually<T>(mut attempt: impl FnMut() -> Option<T>) -> T {
+    for _ in 0..1200 {
+        match attempt() {
+            Some(done) => return done,
+            None => std::thread::sleep(Duration::from_millis(25)),
+        }
+    }
+    panic!("it did not happen in half a minute");
 }
 
 macro_rules! rpcs {
@@ -54,33 +76,83 @@ macro_rules! rpcs {
 
 impl Server {
     pub fn start() -> Self {
-        Self::start_with(serve_command)
+        Self::with_settings(&[])
+    }
+
+    /// On SQLite, or on a new database of the PostgreSQL that `TEST_POSTGRES_URL` names.
+    pub fn with_settings(variables: &[(&str, &str)]) -> Self {
+        let shared = std::env::var("TEST_POSTGRES_URL").ok().map(|url| super::postgres::new_database(&url));
+        let database = shared.iter().map(|url| ("GARCHD_DATABASE_URL", url.as_str()));
+        let variables: Vec<_> = database
+            .chain(variables.iter().copied())
+            .map(|(name, value)| (name.to_owned(), value.to_owned()))
+            .collect();
+        let mut server = Self::start_with(|directory| {
+            let mut command = serve_command(directory);
+            command.envs(variables.clone());
+            command
+        });
+        server.variables = variables;
+        server
     }
 
     pub fn start_with(command: impl FnOnce(&Path) -> Command) -> Self {
         let directory = TempDir::new().unwrap();
-        let (process, url, channel) = launch(&mut command(directory.path()));
-        Self { process, url, channel, directory }
+        let (process, url, channel, admin) = launch(&mut command(directory.path()));
+        Self { process, url, channel, admin, directory, variables: Vec::new() }
+    }
+
+    /// The URL of its database, if it is on PostgreSQL.
+    pub fn database(&self) -> Option<&str> {
+        self.variables.iter().rfind(|(name, _)| name == "GARCHD_DATABASE_URL").map(|(_, url)| url.as_str())
+    }
+
+    /// The text of its metrics.
+    pub fn scrape(&self) -> String {
+        let mut stream = std::net::TcpStream::connect(self.admin.as_ref().unwrap()).unwrap();
+        std::io::Write::write_all(&mut stream, b"GET /metrics HTTP/1.0\r\n\r\n").unwrap();
+        std::io::read_to_string(stream).unwrap().split_once("\r\n\r\n").unwrap().1.to_owned()
+    }
+
+    pub fn metric(&self, series: &str) -> Option<f64> {
+        self.scrape().lines().find_map(|line| line.strip_prefix(series)?.strip_prefix(' ')?.parse().ok())
+    }
+
+    /// A line of `/proc/<pid>/status`, such as `VmHWM` for the peak memory. Linux only.
+    pub fn megabytes(&self, field: &str) -> f64 {
+        let status = std::fs::read_to_string(format!("/proc/{}/status", self.process.id())).unwrap();
+        let line = status.lines().find(|line| line.starts_with(field)).unwrap();
+        line.split_whitespace().nth(1).unwrap().parse::<f64>().unwrap() / 1024.0
     }
 
     /// `kill -9`
     pub fn kill(&mut self) {
-        self.process.kill().unwrap();
+        self.process.kill().unwrap_or(());
         self.process.wait().unwrap();
     }
 
     /// Kills the server, and starts another on the same store.
     pub fn restart(&mut self, variables: &[(&str, &str)]) {
         self.kill();
-        (self.process, self.url, self.channel) =
-            launch(serve_command(self.directory.path()).envs(variables.iter().copied()));
+        (self.process, self.url, self.channel, self.admin) =
+            launch(serve_command(self.directory.path()).envs(self.variables.clone()).envs(variables.iter().copied()));
     }
 
     pub fn client(&self) -> GarchServiceClient<Channel> {
         GarchServiceClient::new(self.channel.clone()).max_decoding_message_size(usize::MAX)
     }
 
-    rpcs!(price, greeks, filter, calibrate, get_underlying, forecast);
+    rpcs!(
+        price,
+        greeks,
+        filter,
+        calibrate,
+        get_underlying,
+        list_underlyings,
+        list_versions,
+        delete_underlying,
+        forecast
+    );
 
     pub fn write_file(&self, name: &str, content: &str) -> PathBuf {
         let path = self.directory.path().join(name);

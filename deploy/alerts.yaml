@@ -1,0 +1,36 @@
+groups:
+  - name: garchd
+    rules:
+      - alert: GarchdReplicaDown
+        expr: up{job="garchd"} == 0
+        for: 2m
+        labels: { severity: warning }
+        annotations: { summary: A replica cannot be scraped }
+      - alert: GarchdStoreUnreachable
+        expr: garchd_store_up == 0
+        for: 1m
+        labels: { severity: critical }
+        annotations: { summary: "Writes fail, and quotes come from the last snapshot" }
+      - alert: GarchdFailingCalls
+        expr: |
+          sum(rate(garchd_requests_total{code=~"INTERNAL|UNAVAILABLE"}[5m]))
+            / sum(rate(garchd_requests_total{method!="Health"}[5m])) > 0.01
+        for: 5m
+        labels: { severity: critical }
+        annotations: { summary: Over 1% of calls fail on the server's side }
+      - alert: GarchdShedding
+        expr: sum by (lane) (rate(garchd_shed_total[5m])) > 0
+        for: 10m
+        labels: { severity: warning }
+        annotations: { summary: Work is being refused; add replicas }
+      - alert: GarchdSlowQuotes
+        expr: histogram_quantile(0.99, sum by (le) (rate(garchd_request_seconds_bucket{method=~"Price|Greeks"}[5m]))) > 0.25
+        for: 10m
+        labels: { severity: warning }
+        annotations: { summary: One quote in a hundred takes over 250 ms }
+      # Five days from the start of the last close's day covers a long weekend.
+      - alert: GarchdStaleState
+        expr: max(garchd_state_age_seconds{underlying="oldest"}) > 5.5 * 86400
+        for: 1h
+        labels: { severity: warning }
+        annotations: { summary: An underlying has missed its closes }

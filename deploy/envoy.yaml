@@ -1,0 +1,69 @@
+# Spreads calls over the replicas one by one, and sends a call again if its replica fails. Every RPC is safe to retry.
+static_resources:
+  listeners:
+    - address:
+        socket_address: { address: 0.0.0.0, port_value: 50051 }
+      filter_chains:
+        - filters:
+            - name: envoy.filters.network.http_connection_manager
+              typed_config:
+                "@type": type.googleapis.com/envoy.extensions.filters.network.http_connection_manager.v3.HttpConnectionManager
+                stat_prefix: garchd
+                codec_type: HTTP2
+                # A watch can be quiet for a day.
+                stream_idle_timeout: 0s
+                preserve_external_request_id: true
+                http_filters:
+                  - name: envoy.filters.http.router
+                    typed_config:
+                      "@type": type.googleapis.com/envoy.extensions.filters.http.router.v3.Router
+                route_config:
+                  virtual_hosts:
+                    - name: garchd
+                      domains: ["*"]
+                      routes:
+                        - match: { prefix: / }
+                          route:
+                            cluster: garchd
+                            # Callers set their own deadlines.
+                            timeout: 0s
+                            retry_policy:
+                              # Not on resource-exhausted: that would add to an overload.
+                              retry_on: connect-failure,refused-stream,reset,unavailable
+                              num_retries: 3
+                              host_selection_retry_max_attempts: 10
+                              retry_host_predicate:
+                                - name: envoy.retry_host_predicates.previous_hosts
+                                  typed_config:
+                                    "@type": type.googleapis.com/envoy.extensions.retry.host.previous_hosts.v3.PreviousHostsPredicate
+  clusters:
+    - name: garchd
+      type: STRICT_DNS
+      connect_timeout: 1s
+      lb_policy: LEAST_REQUEST
+      typed_extension_protocol_options:
+        envoy.extensions.upstreams.http.v3.HttpProtocolOptions:
+          "@type": type.googleapis.com/envoy.extensions.upstreams.http.v3.HttpProtocolOptions
+          explicit_http_config:
+            http2_protocol_options: {}
+      circuit_breakers:
+        thresholds:
+          # When a replica dies, all its calls are retried at once.
+          - { max_requests: 16384, max_retries: 4096 }
+      health_checks:
+        - grpc_health_check: {}
+          interval: 1s
+          no_traffic_interval: 1s
+          timeout: 2s
+          unhealthy_threshold: 2
+          healthy_threshold: 1
+      load_assignment:
+        cluster_name: garchd
+        endpoints:
+          - lb_endpoints:
+              - endpoint:
+                  address:
+                    socket_address: { address: garchd-a, port_value: 50051 }
+              - endpoint:
+                  address:
+                    socket_address: { address: garchd-b, port_value: 50051 }

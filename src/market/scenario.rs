@@ -1,0 +1,64 @@
+//! A market and its contracts as they would be after a move, or some days on.
+
+use super::curve::Accrual;
+use super::{CashDividend, Contract, Curve, Market, Maturity, ResolvedMarket, Settlement, Tenor};
+use crate::error::{Error, Result};
+
+impl Market {
+    /// With the spot scaled, rates shifted in parallel, and some trading days gone.
+    ///
+    /// Curves roll forward unchanged, and the yields that forwards imply are held.
+    pub(crate) fn shifted(&self, spot_factor: f64, rate_shift: f64, days: u32) -> Result<Self> {
+        if (spot_factor, rate_shift, days) == (1.0, 0.0, 0) {
+            return Ok(self.clone());
+        }
+        let resolved = ResolvedMarket::new(self)?;
+        let valuation_date = self.valuation_date.map(|today| {
+            let later = [today].into_iter().chain(self.calendar.days_after(today)).nth(days as usize);
+            later.ok_or_else(|| Error::invalid("valuation_date", "the days that pass run beyond the calendar"))
+        });
+        let valuation_date = valuation_date.transpose()?;
+        let still_to_come = |dividend: &CashDividend| match dividend.ex_day {
+            _ if days == 0 => Some(*dividend),
+            Maturity::TradingDays(left) => {
+                (left > days).then(|| CashDividend { ex_day: Maturity::TradingDays(left - days), ..*dividend })
+            }
+            Maturity::Date(date) => (Some(date) > valuation_date).then_some(*dividend),
+        };
+        Ok(Self {
+            spot: self.spot * spot_factor,
+            rate: curve(&resolved.rates, rate_shift),
+            dividend_yield: curve(&resolved.yields, 0.0),
+            forwards: Vec::new(),
+            dividends: self.dividends.iter().filter_map(still_to_come).collect(),
+            valuation_date,
+            ..self.clone()
+        })
+    }
+}
+
+fn curve(accrual: &Accrual, shift: f64) -> Curve {
+    match accrual {
+        Accrual::Flat(rate) => Curve::Flat(rate + shift),
+        Accrual::Knots(knots) => Curve::Points(
+            knots.iter().map(|&(years, accrued)| (Tenor::Years(years), accrued / years + shift)).collect(),
+        ),
+    }
+}
+
+impl Contract {
+    /// The contract once `days` have taken the market from `before` to `after`. One that expires on the way is worth
+    /// its payoff at the later spot.
+    pub(crate) fn aged(&self, days: u32, before: &Market, after: &Market) -> Self {
+        let expired = Self { maturity: Maturity::TradingDays(0), settlement: Settlement::Close, ..*self };
+        match self.maturity {
+            _ if days == 0 => *self,
+            Maturity::TradingDays(left) if left > days => {
+                Self { maturity: Maturity::TradingDays(left - days), ..*self }
+            }
+            Maturity::TradingDays(_) => expired,
+            Maturity::Date(expiry) if (before.valuation_date..=after.valuation_date).contains(&Some(expiry)) => expired,
+            Maturity::Date(_) => *self,
+        }
+    }
+}

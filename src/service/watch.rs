@@ -1,0 +1,63 @@
+//! `Watch`.
+
+use std::sync::Arc;
+
+use tonic::Status;
+
+use super::cost;
+use super::handlers::Handlers;
+use super::source::Source;
+use super::streams::Outlet;
+use crate::api;
+use crate::error::{Error, at_most};
+use crate::limits;
+use crate::store::not_stored;
+
+pub(super) struct Subscription {
+    name: String,
+    request: Arc<api::PriceRequest>,
+    greeks: bool,
+}
+
+impl Subscription {
+    pub async fn new(handlers: &Handlers, request: api::WatchRequest) -> Result<Self, Status> {
+        let api::WatchRequest { underlying: name, market, contracts, method, omit_implied_volatility, greeks } =
+            request;
+        at_most("contracts", contracts.len(), limits::WATCHED_CONTRACTS)?;
+        if name.is_empty() {
+            return Err(Error::invalid("underlying", "is required").into());
+        }
+        // Another replica may have only just stored it.
+        let (desk, wanted) = (handlers.desk.clone(), name.clone());
+        handlers.lanes.store.run(cost::READ, move |_| desk.store.get(&wanted, None))?.await?;
+        let request = Arc::new(api::PriceRequest { source: None, market, contracts, method, omit_implied_volatility });
+        Ok(Self { name, request, greeks })
+    }
+
+    pub async fn run(self, handlers: Handlers, outlet: Outlet<api::WatchResponse>) -> Result<(), Status> {
+        let mut draining = handlers.streams.draining.subscribe();
+        tokio::select! {
+            ending = self.follow(&handlers, &outlet) => ending,
+            _ = draining.wait_for(|&is_draining| is_draining) => Err(Status::unavailable("the server is stopping; watch again")),
+        }
+    }
+
+    async fn follow(&self, handlers: &Handlers, outlet: &Outlet<api::WatchResponse>) -> Result<(), Status> {
+        let mut heads = handlers.desk.store.snapshot.subscribe(&self.name).ok_or_else(|| not_stored(&self.name))?;
+        loop {
+            // The version is read only once there is room, so a slow reader skips those in between.
+            let send = outlet.room().await?;
+            let underlying = heads.borrow_and_update().underlying.clone().ok_or_else(|| not_stored(&self.name))?;
+            let (as_of, last_close) = (super::wire::date_text(underlying.as_of), underlying.last_close);
+            let (desk, request, greeks) = (handlers.desk.clone(), self.request.clone(), self.greeks);
+            let source = Source::Stored(underlying);
+            let cost = source.cost_of(&request, greeks)?;
+            let job = move |cancel: &_| {
+                Ok(desk.value(&source, &request, greeks, cancel)?.into_greeks(request.contracts.clone()))
+            };
+            let values = handlers.lane_for(cost).run_admitted(cost, job).await?;
+            send(api::WatchResponse { as_of, last_close, values: Some(values) });
+            heads.changed().await.map_err(|_| not_stored(&self.name))?;
+        }
+    }
+}
