@@ -103,6 +103,23 @@ fn simulation(criterion: &mut Criterion) {
     }
 }
 
+/// QuantLib's own test model. The put is priced to a standard error of 1e-4 of the spot.
+fn time_to_error(criterion: &mut Criterion) {
+    let mut method = Method::using(Engine::MonteCarlo);
+    method.target_error = Some(1e-4);
+    let model = models::model(Family::Gjr, &[2e-6, 0.024, 0.93, 0.059], 0.1);
+    let (pricer, state, market) = (Pricer::default(), VarianceState::new(2e-4), Market::new(100.0, 0.06, 0.0));
+    let put = [option(Side::Put, Exercise::European, 100.0, 126)];
+    criterion.benchmark_group("sobol").bench_function("to-error", |bencher| {
+        bencher.iter(|| {
+            method.seed += 1;
+            let mut request = Request::new(&model, &state, &market, &put);
+            request.method = method;
+            pricer.value(&request).unwrap().results.remove(0).unwrap()
+        });
+    });
+}
+
 /// The log returns in the file that `BENCH_RETURNS` names, one to a line, or else simulated ones.
 fn returns() -> Vec<f64> {
     match std::env::var_os("BENCH_RETURNS") {
@@ -148,5 +165,5 @@ fn on_one_core() -> Criterion {
         .measurement_time(Duration::from_secs(1))
 }
 
-criterion_group! { name = benches; config = on_one_core(); targets = quotes, american, simulation, fits, filters }
+criterion_group! { name = benches; config = on_one_core(); targets = quotes, american, simulation, time_to_error, fits, filters }
 criterion_main!(benches);

@@ -1,6 +1,8 @@
 """Runs garchd's benchmarks and its peers from PyPI on one core, and prints the ratios.
 
-python benches/peers.py closes_sp500.csv
+python benches/peers.py MARKET_DATA
+
+Linux only. With --load it also runs the load tests, and so makes every figure of docs/performance.md.
 """
 
 import argparse
@@ -10,7 +12,6 @@ import os
 import re
 import subprocess
 import tempfile
-import time
 import timeit
 from collections.abc import Callable
 from pathlib import Path
@@ -20,11 +21,13 @@ import arch
 import hngoption
 import numpy as np
 import QuantLib as ql
+import quote_fits
 import scivol
 from numpy.typing import NDArray
 
 ROOT = Path(__file__).resolve().parent.parent
 TARGET = Path(os.environ.get("CARGO_TARGET_DIR", ROOT / "target"))
+GARCHD = TARGET / "release" / "garchd"
 TODAY = ql.Date(2, 1, 2025)
 PATH_STEPS = 102_400 * 126
 ROUNDS = 3
@@ -69,7 +72,14 @@ def quantlib_seconds() -> dict[str, float]:
         engine = ql.MCAmericanEngine(black_scholes, "pr", seed=1, **sizes)
         return seconds(put(engine, 182, american=True).recalculate, repeats=2)
 
+    def to_error(antithetic: bool) -> float:
+        """The time to a standard error of 1e-4 of the spot, scaled up from that of a short run."""
+        settings = {"timeSteps": 126, "requiredSamples": 10_000, "antitheticVariate": antithetic}
+        option = put(ql.MCEuropeanGJRGARCHEngine(gjr, "pr", seed=1, **settings), 126)
+        return seconds(option.recalculate, repeats=3) * float(option.errorEstimate() / 0.01) ** 2
+
     return {
+        "to error": min(to_error(False), to_error(True)),
         "heston": seconds(put(heston, 145).recalculate, calls=2000, repeats=20),
         "path step": seconds(put(simulation, 126).recalculate) / (10_000 * 126),
         "american": least_squares(20_000),
@@ -120,6 +130,7 @@ def print_pricing() -> None:
         ("Cached NGARCH price, American", BEST["quote/american-cached"], heston, 20),
         ("Cached Heston-Nandi price, American", BEST["quote/heston-nandi-american-cached"], heston, 20),
         ("One GJR path-step", BEST["simulation/gjr-normal"] / PATH_STEPS, step, 100),
+        ("GJR put to an error of 1e-4 of the spot", BEST["sobol/to-error"], (step[0], BEST["to error"]), "1,000"),
         ("NGARCH put by least squares", BEST["american/least-squares"], american, 30),
         ("The same", BEST["american/least-squares"], short, ""),
         ("100 American puts on the grid, new model", BEST["american/grid-chain"], american, 20),
@@ -174,39 +185,66 @@ def print_scaling() -> None:
         row(family.upper(), duration(once), duration(tenfold), f"{tenfold / once:.1f}")
 
 
-def idle_megabytes() -> float:
-    with tempfile.TemporaryDirectory() as directory:
-        command = [str(TARGET / "release" / "garchd"), "serve", "--demo", "--listen", "127.0.0.1:0"]
-        with subprocess.Popen(command, cwd=directory, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as server:
-            time.sleep(2)
-            resident = subprocess.check_output(["ps", "-o", "rss=", "-p", str(server.pid)])
-            server.terminate()
-    return int(resident) / 1024
+def time_quote_fits(closes: Path, directory: Path) -> dict[str, float]:
+    """Gives the server's peak memory in each."""
+    memory = {}
+    for family, panel in [("heston-nandi", "x1"), ("heston-nandi", "x10"), ("ngarch", "x1"), ("ngarch", "x10")]:
+        _, taken, memory[f"{family} {panel}"] = quote_fits.fit(
+            GARCHD, closes, directory / f"{panel}.csv", "--family", family
+        )
+        record(f"{family} {panel}", taken)
+    return memory
+
+
+def print_quote_fits(count: int, memory: dict[str, float]) -> None:
+    header(f"Fit to {count:,} quotes", "garchd", "In QuantLib passes", "Target", "Memory", "Ten times the quotes")
+    for family, target in [("heston-nandi", 3), ("ngarch", 90)]:
+        once, tenfold = f"{family} x1", f"{family} x10"
+        growth = f"{BEST[tenfold] / BEST[once]:.1f} times as long, {memory[tenfold]:.0f} MB"
+        passes = BEST[once] / (count * BEST["heston"])
+        row(f"`{family}`", duration(BEST[once]), f"{passes:.1f}", target, f"{memory[once]:.0f} MB", growth)
+
+
+def cargo_bench(*arguments: str) -> None:
+    print(flush=True)
+    subprocess.run(["cargo", "bench", "--quiet", "--bench", *arguments], cwd=ROOT, check=True)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("closes", type=Path, help="a date,close file; 1999 to 2018 is fitted")
-    with parser.parse_args().closes.open() as file:
-        closes = [float(line["close"]) for line in csv.DictReader(file) if "1999" <= line["date"] < "2019"]
-    returns = np.diff(np.log(closes))
+    parser.add_argument("data", type=Path, help="the directory with closes_sp500.csv and quotes_spx_2019.csv")
+    parser.add_argument("--load", action="store_true", help="run the load tests too")
+    arguments = parser.parse_args()
+    closes, quotes = arguments.data / "closes_sp500.csv", arguments.data / "quotes_spx_2019.csv"
+    with closes.open() as file:
+        prices = [float(line["close"]) for line in csv.DictReader(file) if "1999" <= line["date"] < "2019"]
+    returns = np.diff(np.log(prices))
 
-    subprocess.run(["cargo", "bench", "--quiet", "--bench", "headline", "--no-run"], cwd=ROOT, check=True)
-    megabytes = idle_megabytes()
-    if hasattr(os, "sched_setaffinity"):
-        os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+    cargo_bench("headline", "--no-run")
+    with quote_fits.serving(GARCHD, "--demo") as (_, status):
+        idle = quote_fits.megabytes(status, "VmRSS")
+    every_core = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(every_core)})
     fits = peer_fits(returns)
-    for index in range(ROUNDS):
-        for name, fit in fits.items():
-            record(name, seconds(fit, repeats=10))
-        for name, time_taken in quantlib_seconds().items():
-            record(name, time_taken)
-        likelihoods = run_criterion(returns, "quote|american|gjr-normal|fit/" if index else ".")
+    with tempfile.TemporaryDirectory() as directory:
+        count = quote_fits.write_panels(GARCHD, closes, quotes, Path(directory))
+        for index in range(ROUNDS):
+            for name, fit in fits.items():
+                record(name, seconds(fit, repeats=10))
+            for name, time_taken in quantlib_seconds().items():
+                record(name, time_taken)
+            likelihoods = run_criterion(returns, "quote|american|gjr-normal|sobol|fit/" if index else ".")
+            memory = time_quote_fits(closes, Path(directory))
     print_pricing()
-    print_fits(fits, likelihoods)
-    print_scaling()
     print(f"\nA 100-day European NGARCH price takes {duration(BEST['quote/european-uncached'])} with a new model.")
-    print(f"An idle server with the demo underlyings holds {megabytes:.0f} MB.")
+    print(f"An idle server with the demo underlyings holds {idle:.0f} MB.")
+    print_fits(fits, likelihoods)
+    print_quote_fits(count, memory)
+    print_scaling()
+    os.sched_setaffinity(0, every_core)
+    cargo_bench("scaling")
+    if arguments.load:
+        cargo_bench("loadtest")
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ use clap::Args;
 
 use super::chains::QuoteFlags;
 use super::client::{Client, Connection, answer, refusal};
-use super::files::{DateRange, PendingFile, message};
+use super::files::{DateRange, FileFlags, PendingFile, message};
 use super::forms::{Form, FormFlags};
 use super::market::MarketFlags;
 use super::output::{self, Table, digits, parse_enum, percent};
@@ -29,8 +29,8 @@ pub(super) struct HistoryFlags {
 }
 
 impl HistoryFlags {
-    pub fn read(&self) -> Result<Vec<api::Observation>> {
-        self.range.read_closes(self.closes.as_deref())
+    pub fn read(&self, files: &FileFlags) -> Result<Vec<api::Observation>> {
+        self.range.read_closes(self.closes.as_deref(), files)
     }
 
     /// What a report is about.
@@ -70,6 +70,8 @@ pub(super) struct Calibrate {
     #[command(flatten)]
     market: MarketFlags,
     #[command(flatten)]
+    files: FileFlags,
+    #[command(flatten)]
     connection: Connection,
 }
 
@@ -90,10 +92,10 @@ impl Calibrate {
         ensure!(has_quotes || market == only_the_rate, "without --quotes, the only market flag that counts is --rate");
         let template = api::CalibrateRequest {
             underlying: self.history.name.clone().unwrap_or_default(),
-            observations: self.history.read()?,
+            observations: self.history.read(&self.files)?,
             mean: self.forms.mean.into(),
             objective: self.objective.unwrap_or_default().into(),
-            chains: self.quotes.read(&market)?,
+            chains: self.quotes.read(&market, &self.files)?,
             loss: self.quotes.loss.unwrap_or_default().into(),
             rate: market.rate,
             initial_variance: self.forms.initial_variance,

@@ -3,12 +3,13 @@
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use clap::Args;
 use prost::Message;
 
-use super::contracts::{CONTRACT_COLUMNS, Style, read_market};
-use super::files::{Row, Sheet, number};
+use super::contract_rows::{CONTRACT_ROLES, read_contract, read_market, with_heading};
+use super::contracts::Style;
+use super::files::{FileFlags, Role, Row, Sheet};
 use super::market::MethodFlags;
 use super::output::parse_enum;
 use crate::api::{self, Loss, contract::Maturity, curve_point::Tenor};
@@ -75,37 +76,39 @@ impl QuoteFlags {
     }
 
     /// A chain for each market in the file. `market` overrides what the file says.
-    pub fn read(&self, market: &api::Market) -> Result<Vec<api::Chain>> {
+    pub fn read(&self, market: &api::Market, files: &FileFlags) -> Result<Vec<api::Chain>> {
         let Some(path) = &self.quotes else { return Ok(Vec::new()) };
-        let sheet = Sheet::read(path, &[&CONTRACT_COLUMNS[..], &["price", "bid", "ask", "weight"]].concat())?;
+        let sheet = Sheet::read(
+            path,
+            &[&CONTRACT_ROLES[..], &[Role::Bid, Role::Ask, Role::Price, Role::Weight]].concat(),
+            files,
+        )?;
+        let (market, has_spreads) =
+            (with_heading(&sheet, market.clone()), sheet.has(Role::Bid) && sheet.has(Role::Ask));
+        ensure!(
+            has_spreads || sheet.has(Role::Price),
+            "{}: no column is known as the price, or as the bid and the ask; name them with --column",
+            sheet.name
+        );
         let mut chains: BTreeMap<(String, Vec<u8>), api::Chain> = BTreeMap::new();
         for row in sheet.rows() {
-            let (quote, market) = (self.read_quote(&row)?, read_market(&row, market.clone())?);
+            let (quote, market) = (self.read_quote(&row, has_spreads)?, read_market(&row, market.clone())?);
             let chain = chains.entry((market.valuation_date.clone(), market.encode_to_vec()));
             chain.or_insert(api::Chain { market: Some(market), quotes: Vec::new() }).quotes.push(quote);
         }
         Ok(with_rate_curves(chains.into_values().collect()))
     }
 
-    fn read_quote(&self, row: &Row) -> Result<api::Quote> {
-        let (bid, ask, price) =
-            (row.optional("bid", number)?, row.optional("ask", number)?, row.optional("price", number)?);
-        // A missing side is no market, which the screen drops and counts.
-        let (price, spread) = match (price, bid, ask) {
-            (_, Some(bid), Some(ask)) => (None, Some((bid, ask))),
-            (Some(price), None, None) => (Some(price), None),
-            _ if row.has("bid") && row.has("ask") => (None, Some((0.0, ask.unwrap_or(0.0)))),
-            _ if row.has("price") => (price.or(Some(0.0)), None),
-            _ => return Err(row.error("price", "the file needs a column of prices, or columns of bids and asks")),
-        };
-        let (contract, weight) = (Some(self.style.read(row)?), row.optional("weight", number)?);
-        Ok(api::Quote {
-            contract,
-            price,
-            bid: spread.map(|spread| spread.0),
-            ask: spread.map(|spread| spread.1),
-            weight,
-        })
+    /// A missing price is no market, which the screen drops and counts. A last trade may be days old, so it never
+    /// stands in for a bid and an ask.
+    fn read_quote(&self, row: &Row, has_spreads: bool) -> Result<api::Quote> {
+        let (contract, weight) = (Some(read_contract(row, &self.style)?), row.number(Role::Weight)?);
+        let quote = api::Quote { contract, weight, ..Default::default() };
+        if !has_spreads {
+            return Ok(api::Quote { price: row.number(Role::Price)?.or(Some(0.0)), ..quote });
+        }
+        let (bid, ask) = row.number(Role::Bid)?.zip(row.number(Role::Ask)?).unwrap_or_default();
+        Ok(api::Quote { bid: Some(bid), ask: Some(ask), ..quote })
     }
 }
 

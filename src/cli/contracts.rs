@@ -5,8 +5,8 @@ use std::path::PathBuf;
 use anyhow::Result;
 use clap::Args;
 
-use super::files::{Row, Sheet, date, number};
-use super::output::parse_enum;
+use super::contract_rows::{CONTRACT_ROLES, read_contract, read_market, with_heading};
+use super::files::{FileFlags, Sheet, date, side_word};
 use crate::api::{self, Exercise, OptionType, Settlement, contract::Maturity};
 use crate::error::at_most;
 use crate::limits;
@@ -25,7 +25,7 @@ pub(super) struct ContractFlags {
     types: Vec<OptionType>,
     #[command(flatten)]
     style: Style,
-    /// A CSV file with the columns type, strike, and expiry or trading_days; optionally id, exercise and
+    /// A file with option symbols, or the columns type, strike, and expiry or trading_days; optionally id, exercise and
     /// settlement, and date, spot, rate and yield, which flags override
     #[arg(long, value_name = "FILE", conflicts_with_all = ["strike", "maturity", "types"])]
     contracts: Option<PathBuf>,
@@ -35,26 +35,11 @@ pub(super) struct ContractFlags {
 pub(super) struct Style {
     /// Allow exercise at any close
     #[arg(long)]
-    american: bool,
+    pub american: bool,
     /// Settle on the opening price of the last day
     #[arg(long)]
-    morning: bool,
+    pub morning: bool,
 }
-
-pub(super) const CONTRACT_COLUMNS: [&str; 12] = [
-    "id",
-    "type",
-    "strike",
-    "expiry",
-    "trading_days",
-    "exercise",
-    "settlement",
-    "date",
-    "spot",
-    "rate",
-    "yield",
-    "dividend_yield",
-];
 
 #[derive(Args)]
 #[group(id = "maturity")]
@@ -69,10 +54,14 @@ struct Maturities {
 
 impl ContractFlags {
     /// Each contract, with its own market: `market` where that is set, else what the file says.
-    pub fn read(&self, market: &api::Market) -> Result<Vec<(api::Contract, api::Market)>> {
+    pub fn read(&self, market: &api::Market, files: &FileFlags) -> Result<Vec<(api::Contract, api::Market)>> {
         if let Some(path) = &self.contracts {
-            let read = |row: Row| Ok((self.style.read(&row)?, read_market(&row, market.clone())?));
-            return Sheet::read(path, &CONTRACT_COLUMNS)?.rows().map(read).collect();
+            let sheet = Sheet::read(path, &CONTRACT_ROLES, files)?;
+            let market = with_heading(&sheet, market.clone());
+            return sheet
+                .rows()
+                .map(|row| Ok((read_contract(&row, &self.style)?, read_market(&row, market.clone())?)))
+                .collect();
         }
         let days = self.maturity.days.iter().map(|&days| Maturity::TradingDays(days));
         let maturities: Vec<Maturity> =
@@ -93,7 +82,7 @@ impl ContractFlags {
 }
 
 impl Style {
-    fn contract(&self, option_type: OptionType, strike: f64, maturity: Maturity) -> api::Contract {
+    pub fn contract(&self, option_type: OptionType, strike: f64, maturity: Maturity) -> api::Contract {
         api::Contract {
             id: String::new(),
             r#type: option_type.into(),
@@ -102,23 +91,6 @@ impl Style {
             maturity: Some(maturity),
             settlement: if self.morning { Settlement::Morning } else { Settlement::Close }.into(),
         }
-    }
-
-    pub fn read(&self, row: &Row) -> Result<api::Contract> {
-        let maturity = match (row.optional("expiry", date)?, row.optional("trading_days", number)?) {
-            (Some(date), None) => Maturity::Expiry(date.to_string()),
-            (None, Some(days)) => Maturity::TradingDays(days),
-            _ => return Err(row.error("expiry", "give either an expiry or trading_days")),
-        };
-        let usual = self.contract(row.required("type", option_type)?, row.required("strike", number)?, maturity);
-        let exercise = row.optional("exercise", |text| parse_enum(text, "EXERCISE_", Exercise::as_str_name))?;
-        let settlement = row.optional("settlement", |text| parse_enum(text, "SETTLEMENT_", Settlement::as_str_name))?;
-        Ok(api::Contract {
-            id: row.optional("id", |text| Ok(text.to_owned()))?.unwrap_or_default(),
-            exercise: exercise.filter(|_| !self.american).map_or(usual.exercise, i32::from),
-            settlement: settlement.filter(|_| !self.morning).map_or(usual.settlement, i32::from),
-            ..usual
-        })
     }
 }
 
@@ -130,25 +102,6 @@ pub(super) fn maturity_text(contract: &api::Contract) -> String {
     }
 }
 
-pub(super) fn read_market(row: &Row, mut market: api::Market) -> Result<api::Market> {
-    market.spot = market.spot.or(row.optional("spot", number)?);
-    if market.rate_curve.is_empty() {
-        market.rate = market.rate.or(row.optional("rate", number)?);
-    }
-    if market.yield_curve.is_empty() && market.forwards.is_empty() {
-        market.dividend_yield =
-            market.dividend_yield.or(row.optional("yield", number)?).or(row.optional("dividend_yield", number)?);
-    }
-    if let Some(date) = row.optional("date", date)?.filter(|_| market.valuation_date.is_empty()) {
-        market.valuation_date = date.to_string();
-    }
-    Ok(market)
-}
-
-fn option_type(text: &str) -> Result<OptionType, String> {
-    match text {
-        "C" | "c" => Ok(OptionType::Call),
-        "P" | "p" => Ok(OptionType::Put),
-        _ => parse_enum(text, "OPTION_TYPE_", OptionType::as_str_name),
-    }
+fn option_type(text: &str) -> Result<OptionType, &'static str> {
+    side_word(text).ok_or("must be call or put")
 }

@@ -8,7 +8,7 @@ use clap::Args;
 use super::calibrate::HistoryFlags;
 use super::chains::QuoteFlags;
 use super::client::{Client, Connection, answer, refusal};
-use super::files::PendingFile;
+use super::files::{FileFlags, PendingFile};
 use super::forms::{Form, FormFlags};
 use super::market::MarketFlags;
 use super::output::{self, parse_enum};
@@ -46,6 +46,8 @@ pub(super) struct Evaluate {
     #[command(flatten)]
     market: MarketFlags,
     #[command(flatten)]
+    files: FileFlags,
+    #[command(flatten)]
     connection: Connection,
 }
 
@@ -68,8 +70,8 @@ impl Evaluate {
         let market = self.market.message();
         let request = api::EvaluateRequest {
             underlying: self.history.name.clone().unwrap_or_default(),
-            observations: self.history.read()?,
-            chains: self.quotes.read(&market)?,
+            observations: self.history.read(&self.files)?,
+            chains: self.quotes.read(&market, &self.files)?,
             loss: self.quotes.loss.unwrap_or_default().into(),
             screen: self.quotes.screen(),
             weight_by_spread: self.quotes.weight_by_spread,

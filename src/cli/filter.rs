@@ -7,7 +7,7 @@ use clap::Args;
 use clap::builder::NonEmptyStringValueParser;
 
 use super::client::{Connection, answer};
-use super::files::{DateRange, message};
+use super::files::{DateRange, FileFlags, message};
 use super::output::{self, Table, digits, percent};
 use crate::api;
 
@@ -17,7 +17,7 @@ pub(super) struct Filter {
     /// The underlying, created on first use
     #[arg(value_parser = NonEmptyStringValueParser::new())]
     name: String,
-    /// A CSV file with the columns date and close, and optionally dividend and split; - for standard input
+    /// A text or .xlsx file with the columns date and close, and optionally dividend and split; - for standard input
     file: Option<PathBuf>,
     #[command(flatten)]
     range: DateRange,
@@ -46,6 +46,8 @@ pub(super) struct Filter {
     #[arg(long)]
     path: bool,
     #[command(flatten)]
+    files: FileFlags,
+    #[command(flatten)]
     connection: Connection,
 }
 
@@ -53,7 +55,7 @@ impl Filter {
     pub async fn run(self) -> Result<()> {
         let request = api::FilterRequest {
             underlying: self.name,
-            observations: self.range.read_closes(self.file.as_deref())?,
+            observations: self.range.read_closes(self.file.as_deref(), &self.files)?,
             model: self.model,
             rate: self.rate,
             initial_variance: self.initial_variance,

@@ -42,7 +42,13 @@ pub(super) struct MethodFlags {
     /// Paths to simulate [default: 102400]
     #[arg(long)]
     paths: Option<u64>,
-    /// Their seed [default: 1]
+    /// In place of --paths: the standard error to reach, as a share of the spot
+    #[arg(long, value_name = "SHARE", conflicts_with = "paths")]
+    target_error: Option<f64>,
+    /// pseudorandom, or sobol with control variates [default: sobol with --target-error, else pseudorandom]
+    #[arg(long, value_parser = |text: &str| parse_enum(text, "SAMPLING_", api::Sampling::as_str_name))]
+    sampling: Option<api::Sampling>,
+    /// The seed of the paths [default: 1]
     #[arg(long)]
     seed: Option<u64>,
     /// The error allowed to the grid, as a share of the spot [default: 2e-5]
@@ -52,8 +58,15 @@ pub(super) struct MethodFlags {
 
 impl MethodFlags {
     pub fn message(&self) -> api::Method {
-        let Self { engine, paths, seed, tolerance } = *self;
-        api::Method { engine: engine.unwrap_or_default().into(), paths, seed, tolerance }
+        let Self { engine, paths, seed, tolerance, target_error, sampling } = *self;
+        api::Method {
+            engine: engine.unwrap_or_default().into(),
+            paths,
+            seed,
+            tolerance,
+            target_error,
+            sampling: sampling.unwrap_or_default().into(),
+        }
     }
 }
 

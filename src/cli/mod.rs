@@ -6,6 +6,7 @@ mod calibrate;
 mod catalog;
 mod chains;
 mod client;
+mod contract_rows;
 mod contracts;
 mod evaluate;
 mod files;
@@ -21,11 +22,11 @@ mod revalue;
 mod scores;
 mod value;
 
-use std::io;
+use std::io::{self, Write};
 use std::process::ExitCode;
 
 use anyhow::Result;
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
 /// Prices options under GARCH models.
 #[derive(Parser)]
@@ -65,6 +66,8 @@ enum Command {
     Health(admin::SettingsFile),
     /// Copy a store: to back it up, restore it, or move it between SQLite and PostgreSQL
     CopyStore(admin::CopyStore),
+    /// Print a script that completes commands and flags in a shell
+    Completions { shell: clap_complete::Shell },
 }
 
 /// Runs the command that the process was given.
@@ -96,6 +99,11 @@ async fn execute(command: Command) -> Result<()> {
         Command::Serve(command) => command.run().await,
         Command::Health(file) => admin::health(file).await,
         Command::CopyStore(command) => command.run().await,
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "garchd", &mut script);
+            Ok(io::stdout().write_all(&script)?)
+        }
         Command::List(command) => command.run().await,
         Command::Delete(command) => command.run().await,
         Command::Revalue(command) => command.run().await,

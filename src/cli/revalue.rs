@@ -11,7 +11,7 @@ use clap::Args;
 use super::book::{read_book, read_scenarios};
 use super::client::{Client, Connection, answer, refusal};
 use super::contracts::Style;
-use super::files::PendingFile;
+use super::files::{FileFlags, PendingFile};
 use super::market::{MarketFlags, MethodFlags};
 use super::output::{self, Table};
 use super::progress::Bars;
@@ -39,7 +39,7 @@ const COLUMNS: [&str; 14] = [
 #[command(allow_negative_numbers = true)]
 pub(super) struct Revalue {
     /// A file with the columns underlying, quantity, type, strike, and expiry or trading_days; optionally id,
-    /// multiplier, exercise and settlement, and each underlying's date, spot, rate and yield
+    /// multiplier, exercise and settlement, and each underlying's spot, rate and yield
     book: PathBuf,
     /// A file with the column scenario, and any of spot, volatility and long_run_volatility (-0.05 is a fall of 5%),
     /// rate (added), days_passed, and underlying. The unmoved market always comes first, as "base"
@@ -58,16 +58,21 @@ pub(super) struct Revalue {
     #[command(flatten)]
     market: MarketFlags,
     #[command(flatten)]
+    files: FileFlags,
+    #[command(flatten)]
     connection: Connection,
 }
 
 impl Revalue {
     pub async fn run(self) -> Result<()> {
         ensure!(self.output.is_some() || !self.connection.json, "--json prints the totals, so the rows need --output");
-        let (positions, underlyings) = read_book(&self.book, &self.style, &self.market.message())?;
+        let (positions, underlyings) = read_book(&self.book, &self.style, &self.market.message(), &self.files)?;
         let base = api::Scenario { name: "base".to_owned(), ..Default::default() };
-        let scenarios =
-            [vec![base], self.scenarios.as_deref().map(read_scenarios).transpose()?.unwrap_or_default()].concat();
+        let scenarios = [
+            vec![base],
+            self.scenarios.as_deref().map(|path| read_scenarios(path, &self.files)).transpose()?.unwrap_or_default(),
+        ]
+        .concat();
         let method = Some(self.method.message());
         let setup = api::RevalueSetup { scenarios, market: None, underlyings, method, omit_greeks: self.no_greeks };
         // An underlying's positions share their grids, so they are cheapest together.

@@ -8,6 +8,7 @@ use prost::Message;
 
 use super::client::{Client, Connection, answer};
 use super::contracts::ContractFlags;
+use super::files::FileFlags;
 use super::market::{MarketFlags, MethodFlags, SourceFlags};
 use super::output::{self, Table, digits, enum_word, percent};
 use crate::api::{self, contract::Maturity, greeks_response, price_response, price_response::result::Outcome};
@@ -27,12 +28,14 @@ pub(super) struct Value {
     #[command(flatten)]
     market: MarketFlags,
     #[command(flatten)]
+    files: FileFlags,
+    #[command(flatten)]
     connection: Connection,
 }
 
 impl Value {
     pub async fn run(self, with_greeks: bool) -> Result<()> {
-        let contracts = self.contracts.read(&self.market.message())?;
+        let contracts = self.contracts.read(&self.market.message(), &self.files)?;
         let template = api::GreeksRequest {
             source: Some(self.source.message()),
             method: Some(self.method.message()),

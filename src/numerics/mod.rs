@@ -3,6 +3,7 @@
 //! Nothing here fuses a multiplication with an addition or calls the platform's maths library, so
 //! every instruction set gives the same bits.
 
+mod bridge;
 mod complex;
 mod dispatch;
 mod dual;
@@ -14,6 +15,7 @@ mod real;
 mod special;
 mod spline;
 
+pub(crate) use bridge::{Draws, MOST_GROUPS, SCRAMBLINGS, draw_bridged};
 pub(crate) use complex::{ComplexLanes, Complexes};
 pub use dispatch::Instructions;
 pub(crate) use dispatch::{Backend, backend, vectorized};

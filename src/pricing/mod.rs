@@ -24,7 +24,7 @@ use self::cache::Cache;
 use self::job::{Context, Job};
 pub(crate) use self::prepared::{explosion_warning, typical_variance};
 pub use self::projection::{Forecast, Horizon, Path, Projection, Simulation};
-pub use self::valuation::{Engine, Greeks, Method, Request, Valuation, Valuations};
+pub use self::valuation::{Engine, Greeks, Method, Request, Sampling, Valuation, Valuations};
 use crate::cancel::Cancel;
 use crate::error::{Error, Result, at_most};
 use crate::limits;

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use super::job::{Context, Job};
-use super::monte_carlo::paths::check_work;
+use super::monte_carlo::ladder::climb;
 use super::{Engine, Valuation, american, analytic, european, fourier, grid, monte_carlo};
 use crate::error::{Error, ErrorKind, Result};
 use crate::model::Shock;
@@ -63,7 +63,9 @@ pub(super) fn value(context: &Context, jobs: &[Job]) -> Result<Vec<Result<Valuat
             (Engine::Analytic, _) => Ok(analytic::value(context, batch)),
             (Engine::Fourier, Some(factors)) => Ok(fourier::value(context, factors, batch)),
             (Engine::Grid, _) => grid::value(context, batch, false),
-            _ => check_simulation(context, batch, false).map(|()| monte_carlo::european::value(context, batch)),
+            _ => climb(context, batch, false, |members, paths| {
+                monte_carlo::european::value(context, &Vec::from_iter(members.iter().map(|&i| batch[i])), paths)
+            }),
         }
     })?;
     if !jobs.iter().any(|job| job.is_american) {
@@ -79,14 +81,11 @@ pub(super) fn value(context: &Context, jobs: &[Job]) -> Result<Vec<Result<Valuat
     };
     let mut results = cascade(context, jobs, settled, serves, |engine, batch, positions| match engine {
         Engine::Grid => grid::value(context, batch, true),
-        _ => {
-            check_simulation(context, batch, true)?;
-            Ok(monte_carlo::american::value(
-                context,
-                batch,
-                &positions.iter().map(|&i| european(i)).collect::<Vec<_>>(),
-            ))
-        }
+        _ => climb(context, batch, true, |members, paths| {
+            let (jobs, europeans): (Vec<Job>, Vec<Valuation>) =
+                members.iter().map(|&i| (batch[i], european(positions[i]))).unzip();
+            monte_carlo::american::value(context, &jobs, &europeans, paths)
+        }),
     })?;
     for (i, result) in results.iter_mut().enumerate().filter(|&(i, _)| jobs[i].is_american) {
         if let Ok(held) = result {
@@ -128,16 +127,4 @@ fn cascade<'a>(
         }
     }
     Ok(results.into_iter().map(|result| result.expect("the last engine serves every contract")).collect())
-}
-
-fn check_simulation(context: &Context, jobs: &[Job], is_american: bool) -> Result<()> {
-    context.cancel.before_slow_work();
-    let days = jobs.iter().map(|job| u64::from(job.timeline.trading_days()));
-    // Each American contract looks at every day of every path.
-    let (days, what) =
-        if is_american { (days.sum(), "days of American contracts") } else { (days.max().unwrap_or(0), "days") };
-    let paths = context.method.paths;
-    check_work(paths, days, what)
-        .and_then(|()| check_work(paths, jobs.len() as u64, "contracts"))
-        .map_err(|error| error.within("method"))
 }

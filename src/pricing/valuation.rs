@@ -2,7 +2,8 @@
 
 use std::ops::Add;
 
-use crate::error::{Error, Result, within_range};
+use super::monte_carlo::ladder::MOST_SOBOL_PATHS;
+use crate::error::{Error, Result, at_most, within_range};
 use crate::limits;
 use crate::market::{Contract, Market};
 use crate::model::{Model, VarianceState};
@@ -21,15 +22,29 @@ pub enum Engine {
     MonteCarlo,
 }
 
+/// How simulated paths are drawn.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Sampling {
+    /// One set of paths serves every maturity.
+    Pseudorandom,
+    /// Scrambled Sobol points with a Brownian bridge, and control variates, for the European part of a price.
+    Sobol,
+}
+
 /// The choice of engine, and its settings.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Method {
     /// `None` for the fastest noise-free engine that serves each contract, else simulation.
     pub engine: Option<Engine>,
-    /// Rounded up to a multiple of 64.
+    /// Rounded up to a multiple of 64, or of 2,048 with [`Sampling::Sobol`].
     pub paths: u64,
-    /// A simulated answer depends on this and `paths` alone.
+    /// How they are drawn.
+    pub sampling: Sampling,
+    /// In place of the last two: the standard error that each simulated price must reach, as a share of the spot.
+    pub target_error: Option<f64>,
+    /// A simulated answer depends on the method alone.
     pub seed: u64,
     /// The error allowed to the grid, as a share of the spot.
     pub tolerance: f64,
@@ -37,7 +52,14 @@ pub struct Method {
 
 impl Default for Method {
     fn default() -> Self {
-        Self { engine: None, paths: 102_400, seed: 1, tolerance: 2e-5 }
+        Self {
+            engine: None,
+            paths: 102_400,
+            sampling: Sampling::Pseudorandom,
+            target_error: None,
+            seed: 1,
+            tolerance: 2e-5,
+        }
     }
 }
 
@@ -47,7 +69,15 @@ impl Method {
         Self { engine: Some(engine), ..Self::default() }
     }
 
+    pub(super) fn sampling(&self) -> Sampling {
+        if self.target_error.is_some() { Sampling::Sobol } else { self.sampling }
+    }
+
     pub(crate) fn check(&self) -> Result<()> {
+        self.target_error.map(|target| within_range("target_error", target, 1e-8, 1e-1)).transpose()?;
+        if self.sampling == Sampling::Sobol {
+            at_most("paths", self.paths as usize, MOST_SOBOL_PATHS as usize)?;
+        }
         check_paths(self.paths, 64)?;
         within_range("tolerance", self.tolerance, 1e-8, 1e-2).map(drop)
     }
@@ -138,6 +168,8 @@ pub struct Valuation {
     pub trading_days: u32,
     /// Set by simulation only.
     pub standard_error: Option<f64>,
+    /// The paths that gave the price, set by simulation only.
+    pub paths: Option<u64>,
     /// Set by the grid only: its own estimate of the largest likely error in `price`.
     pub error_estimate: Option<f64>,
     /// If asked for, and if the price has enough time value to fix one.
@@ -157,6 +189,7 @@ impl Valuation {
             engine,
             trading_days: 0,
             standard_error: None,
+            paths: None,
             error_estimate: None,
             implied_volatility: None,
             early_exercise_premium: None,

@@ -38,7 +38,9 @@ pub(super) fn of_valuation(request: &api::PriceRequest, greeks: bool, model: &Mo
     let has_formula = model.affine_factors().is_some() && !is_named;
     let european_steps = if has_grid || has_formula { 0.0 } else { longest + count };
     let steps = european_steps + if has_grid { 0.0 } else { 3.0 * american_days };
-    let paths = method.paths.unwrap_or(Method::default().paths).min(crate::limits::PATHS) as f64;
+    // A path's figure varies by about 3% of the spot once it is controlled.
+    let for_target = method.target_error.map(|target| (0.03 / target).powi(2).max(4096.0) as u64);
+    let paths = method.paths.or(for_target).unwrap_or(Method::default().paths).min(crate::limits::PATHS) as f64;
     let slowness = if matches!(model.family(), Family::Figarch { .. }) { 4.0 } else { 1.0 };
     let swept = if has_grid && (americans > 0.0 || !has_formula) { longest } else { 0.0 };
     let values = PER_CONTRACT * (count + 5.0) + PER_PATH_STEP * slowness * paths * steps + PER_SWEPT_DAY * swept;

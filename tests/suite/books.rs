@@ -71,6 +71,9 @@ fn a_bad_position_fails_alone_and_subtotals_add_up() {
     assert_eq!((&mixed["summary"]["totals"], &mixed["summary"]["failed"]), (&clean["summary"]["totals"], &json!(6)));
     let parts: f64 = items(&mixed["subtotals"]).iter().map(|subtotal| number(&subtotal["totals"][1]["vega"])).sum();
     assert_near!(number(&mixed["summary"]["totals"][1]["vega"]), parts, 1e-12);
+    let boundless =
+        revalue(&server, json!({"market": {"spot": "Infinity"}}), &[position("A", put(100.0, 20), 1.0)]).unwrap();
+    assert!(items(&boundless["pins"]).is_empty() && boundless["summary"]["failed"] == 1);
     let in_percent = json!({"scenarios": [{"shift": {"spot": -5}}]});
     assert_refused(revalue(&server, in_percent, &[]), Code::InvalidArgument, "setup.scenarios[0].shift.spot");
 }

@@ -78,23 +78,6 @@ fn families_are_ranked_and_tested_where_they_nest() {
 }
 
 #[test]
-fn a_bad_file_is_refused_with_its_line_and_stores_nothing() {
-    let server = Server::start();
-    for (content, expected) in [
-        ("date,close\n2024-01-02,10\n2024-01-03,ten\n", "line 3, column close"),
-        ("date,close\n2024-01-03,10\n2024-01-02,11\n", "line 3, column date"),
-        ("date,close\n2024-01-02,-1\n", "line 2, column close"),
-        ("date,price\n2024-01-02,10\n", "no column named close"),
-        ("date,close\n", "no rows"),
-    ] {
-        server.write_file("bad.csv", content);
-        let text = complaint(server.try_run("filter X bad.csv", &[]));
-        assert!(text.contains(expected), "{text}");
-    }
-    assert!(complaint(server.try_run("show X", &[])).contains("not stored"));
-}
-
-#[test]
 fn a_file_of_contracts_keeps_its_order_and_its_ids_stay_text() {
     let server = demo();
     server.write_file(

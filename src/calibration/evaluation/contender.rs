@@ -59,6 +59,8 @@ impl Contender {
         let (mut model, mut fitted) = (None, 0..0);
         for (priced, session) in trial.sessions.iter().enumerate().skip(trial.protocol.first_priced()) {
             trial.step();
+            // A cache lasts for one date, since the next has another model.
+            let yardstick = &yardstick.renewed();
             let window = trial.protocol.window_for(priced);
             if window != fitted {
                 // As on a desk, a fit that fails leaves the last one in use.

@@ -12,6 +12,9 @@ use crate::error::{Error, Result};
 use crate::limits;
 use crate::model::{Family, Mean, Model, sample_variance};
 
+/// The gains, as shares of the sum of squares, at which a fit ends, and one of the many that follow it through time.
+const FINE: f64 = 3e-6;
+const FOLLOWING: f64 = 3e-4;
 /// A risk premium of this many daily deviations is far beyond any that returns show.
 const IMPLAUSIBLE_PREMIUM: f64 = 0.25;
 
@@ -75,7 +78,7 @@ impl<'a> Problem<'a> {
         let given = self.specification.start.iter().chain(&of_returns).filter_map(|model| space.point_of(model, mean));
         let tries = if space.variance_parameters() > 4 { 3 } else { 2 };
         let optima = explore(&misfit, given.collect(), [space.starts(mean), space.skewed_starts(mean)], tries, monitor);
-        Ok(self.describe(&misfit, refine(&misfit, optima, monitor)?, true))
+        Ok(self.describe(&misfit, refine(&misfit, optima, FINE, monitor)?, true))
     }
 
     /// Follows an earlier fit's optimum to these quotes. A search takes over if that fails, or loses the news from
@@ -85,7 +88,7 @@ impl<'a> Problem<'a> {
         let misfit = self.misfit(&likelihood);
         let optima =
             explore(&misfit, Vec::from_iter(self.space.point_of(earlier, 0.0)), Default::default(), 0, monitor);
-        match refine(&misfit, optima, monitor) {
+        match refine(&misfit, optima, FOLLOWING, monitor) {
             Ok(found) if found.end.model.has_random_variance() || earlier.family() == Family::Constant => {
                 Ok(self.describe(&misfit, found, false))
             }

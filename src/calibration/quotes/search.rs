@@ -15,10 +15,9 @@ use crate::pricing::sketch::Sketch;
 /// The size of the sample on which starts are compared.
 const SAMPLE_DATES: usize = 12;
 const SAMPLE_QUOTES: usize = 600;
-/// Shares of the sum of squares: the gains at which a trial and the last descent end, the gain that leaves a fit
+/// Shares of the sum of squares: the gain at which a trial descent ends, the gain that leaves a fit
 /// unsettled, and the gap within which a sample cannot rank two optima.
 const ROUGH: f64 = 1e-3;
-const FINE: f64 = 3e-6;
 const UNSETTLED: f64 = 1e-2;
 const CLOSE: f64 = 0.1;
 const MOST_ROUNDS: usize = 8;
@@ -87,10 +86,10 @@ fn descend_from<'a>(misfit: &'a Misfit, starts: Vec<Start<'a>>, bar: Range<f64>,
 }
 
 /// Refines the first of these points that the pricer can value.
-pub(super) fn refine(misfit: &Misfit, candidates: Vec<Vector>, monitor: Monitor) -> Result<Solution> {
+pub(super) fn refine(misfit: &Misfit, candidates: Vec<Vector>, tolerance: f64, monitor: Monitor) -> Result<Solution> {
     let mut failure = None;
     for point in candidates {
-        match settle(misfit, point, monitor) {
+        match settle(misfit, point, tolerance, monitor) {
             Ok(solution) => return Ok(solution),
             Err(error) => drop(failure.get_or_insert(error)),
         }
@@ -103,7 +102,7 @@ fn unsuited() -> Error {
 }
 
 /// Prices exactly, offsets the sketch to agree, descends on that, and repeats until the descent gains nothing.
-fn settle(misfit: &Misfit, point: Vector, monitor: Monitor) -> Result<Solution> {
+fn settle(misfit: &Misfit, point: Vector, tolerance: f64, monitor: Monitor) -> Result<Solution> {
     let mut best = price_exactly(misfit, point)?;
     for round in 0..MOST_ROUNDS {
         let (Visit { point, model, .. }, prices) = (&best.end, &best.prices.values);
@@ -113,7 +112,7 @@ fn settle(misfit: &Misfit, point: Vector, monitor: Monitor) -> Result<Solution> 
             let left = 0.4_f64.powi(round as i32) * (1.0 - 0.6 * nearly_one(step));
             monitor.report("refining", 1.0 - (1.0 - SEARCH_SHARE) * left);
         };
-        let Descent { end, converged } = descend(misfit, &offsets, (sketch, best.end.clone()), FINE, &on_step);
+        let Descent { end, converged } = descend(misfit, &offsets, (sketch, best.end.clone()), tolerance, &on_step);
         let share = |cost: f64| 2.0 * (best.end.cost - cost) / misfit.count;
         if end.point == best.end.point {
             return Ok(Solution { converged, ..best });
@@ -124,9 +123,12 @@ fn settle(misfit: &Misfit, point: Vector, monitor: Monitor) -> Result<Solution> 
         let Some(next) = next.ok().filter(|next| next.end.cost < best.end.cost) else {
             return Ok(Solution { converged: is_exact(&best) || (converged && promised < UNSETTLED), ..best });
         };
-        let (gained, is_as_promised) = (share(next.end.cost), (share(next.end.cost) - promised).abs() < FINE);
+        let (gained, is_as_promised) = (share(next.end.cost), (share(next.end.cost) - promised).abs() < tolerance);
         best = Solution { converged: is_exact(&next) || (converged && (gained < UNSETTLED || is_as_promised)), ..next };
-        if gained < ROUGH || (converged && is_as_promised) || best.end.errors.norm_squared() < misfit.noise {
+        if gained < ROUGH.max(10.0 * tolerance)
+            || (converged && is_as_promised)
+            || best.end.errors.norm_squared() < misfit.noise
+        {
             break;
         }
     }

@@ -33,6 +33,11 @@ impl<'a> Yardstick<'a> {
         Self { returns, rate, initial_variance, criterion, cancel, pricer: Pricer::new(CACHE_BYTES).until(cancel) }
     }
 
+    /// The same with an empty cache.
+    pub fn renewed(&self) -> Self {
+        Self::new(self.returns, self.rate, self.initial_variance, self.criterion, self.cancel)
+    }
+
     /// The state on each date, from the returns up to it and no later.
     pub fn states(&self, model: &Model, sessions: &[Session]) -> Result<Vec<VarianceState>> {
         let mut states: Vec<VarianceState> = Vec::with_capacity(sessions.len());

@@ -9,7 +9,7 @@ use super::rule::Decision;
 use super::scenario::{Worlds, by_maturity};
 use crate::error::Result;
 use crate::pricing::job::{Context, Job};
-use crate::pricing::{Engine, Greeks, Valuation};
+use crate::pricing::{Engine, Greeks, Sampling, Valuation};
 
 /// The premium's vega compares paths that decide for themselves, which a small bump would only make noisy.
 const VARIANCE_BUMP: f64 = 0.1;
@@ -17,8 +17,13 @@ const VARIANCE_BUMP: f64 = 0.1;
 const CONTRACTS_AT_ONCE: usize = 128;
 
 /// Adds each contract's premium to its European value. Exercise at once is left to the caller.
-pub(in crate::pricing) fn value(context: &Context, jobs: &[Job], europeans: &[Valuation]) -> Vec<Result<Valuation>> {
-    let worlds = Worlds::new(context, VARIANCE_BUMP);
+pub(in crate::pricing) fn value(
+    context: &Context,
+    jobs: &[Job],
+    europeans: &[Valuation],
+    paths: u64,
+) -> Vec<Result<Valuation>> {
+    let worlds = Worlds::new(context, VARIANCE_BUMP, paths);
     let mut results: Vec<Valuation> = europeans.to_vec();
     let (paths, mut floored) = (worlds.path_count(), 0.0_f64);
     for members in by_maturity(jobs) {
@@ -28,7 +33,9 @@ pub(in crate::pricing) fn value(context: &Context, jobs: &[Job], europeans: &[Va
             let rules: Vec<(&Job, Vec<Decision>)> =
                 part.par_iter().map(|&i| (&jobs[i], training.learn(&jobs[i]))).collect();
             let (sums, touched) = plan.simulate(&worlds, &rules);
-            part.iter().zip(sums).for_each(|(&i, sums)| add_premium(&mut results[i], &sums, paths));
+            part.iter()
+                .zip(sums)
+                .for_each(|(&i, sums)| add_premium(&mut results[i], &sums, paths, context.method.sampling()));
             floored = floored.max(touched);
         }
     }
@@ -36,8 +43,16 @@ pub(in crate::pricing) fn value(context: &Context, jobs: &[Job], europeans: &[Va
     results.into_iter().map(Ok).collect()
 }
 
-fn add_premium(valuation: &mut Valuation, sums: &[Sums], paths: f64) {
-    let combined = |sums: &Sums, value: f64, error: f64| (value + sums.mean(paths), sums.error_with(error, paths));
+fn add_premium(valuation: &mut Valuation, sums: &[Sums], paths: f64, sampling: Sampling) {
+    let combined = |sums: &Sums, value: f64, error: f64| {
+        // Under Sobol sampling the European part is from other paths, and so independent of the premium.
+        let error = match sampling {
+            Sampling::Pseudorandom => sums.error_with(error, paths),
+            Sampling::Sobol => libm::hypot(error, sums.error_with(0.0, paths)),
+        };
+        (value + sums.mean(paths), error)
+    };
+    valuation.paths = Some(paths as u64);
     let (price, error) = combined(&sums[0], valuation.price, valuation.standard_error.unwrap_or(0.0));
     (valuation.price, valuation.standard_error, valuation.error_estimate, valuation.engine) =
         (price, Some(error), None, Engine::MonteCarlo);

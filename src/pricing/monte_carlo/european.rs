@@ -2,28 +2,21 @@
 
 use rayon::prelude::*;
 
-use super::paths::{BLOCK, Mark, Row, Tape, floor_warning};
+use super::controls::Controls;
+use super::paths::{Row, floor_warning};
+use super::recipe::{Recipe, simulate, simulate_bridged};
 use super::sample::{Estimate, Leg, Sample, estimate};
-use super::scenario::{SMALL_BUMP, World, Worlds, by_maturity, row_of, sorted_marks};
+use super::scenario::{SMALL_BUMP, World, Worlds, by_maturity};
 use crate::error::{Error, Result};
 use crate::market::{Side, Timeline};
 use crate::pricing::job::{Context, Job};
-use crate::pricing::{Engine, Greeks, Valuation};
+use crate::pricing::{Engine, Greeks, Sampling, Valuation};
 
 /// The most that the samples held at once may take, unless one maturity alone needs more. A batch that
 /// needs more is simulated in parts, on the same paths.
 const SAMPLE_BYTES: usize = 256 << 20;
 /// With fewer paths than this beyond a strike, a standard error is itself unreliable.
 const FEW_PATHS: f64 = 20.0;
-
-/// How a final price is made from a path: `G_T (1 - sum share_j / G_j)`, which allows for cash dividends.
-#[derive(Clone, Debug, PartialEq)]
-struct Recipe {
-    world: World,
-    end: Mark,
-    /// Each drop, as a share of the forward for its day.
-    drops: Vec<(Mark, f64)>,
-}
 
 /// One timeline in one world, with the spot scaled.
 struct Case {
@@ -49,21 +42,27 @@ struct Bumped {
     higher_rate: Case,
 }
 
-pub(in crate::pricing) fn value(context: &Context, jobs: &[Job]) -> Vec<Result<Valuation>> {
-    let worlds = Worlds::new(context, SMALL_BUMP);
+pub(in crate::pricing) fn value(context: &Context, jobs: &[Job], paths: u64) -> Vec<Result<Valuation>> {
+    let worlds = Worlds::new(context, SMALL_BUMP, paths);
     let plans: Vec<(Plan, Vec<usize>)> =
         by_maturity(jobs).map(|members| (Plan::new(context, &worlds, &jobs[members[0]].timeline), members)).collect();
 
     let most_recipes = plans.iter().map(|(plan, _)| plan.recipes.len()).max().unwrap_or(1);
+    let is_bridged = context.method.sampling() == Sampling::Sobol;
     let plans_at_once = (SAMPLE_BYTES / (most_recipes * worlds.groups() * size_of::<Row>())).max(1);
     let (mut results, mut floored) = (Vec::with_capacity(jobs.len()), 0.0);
-    for part in plans.chunks(plans_at_once) {
+    for part in plans.chunks(if is_bridged { 1 } else { plans_at_once }) {
         let recipes: Vec<&Recipe> = part.iter().flat_map(|(plan, _)| &plan.recipes).collect();
-        let samples = simulate(&worlds, &recipes, &mut floored);
+        let (samples, controls) = match is_bridged {
+            true => simulate_bridged(context, &worlds, &recipes, &mut floored),
+            false => (simulate(&worlds, &recipes, &mut floored), None),
+        };
         let mut rest = &samples[..];
         for (plan, members) in part {
             let own = rest.split_off(..plan.recipes.len()).expect("a sample for each recipe");
-            results.par_extend(members.par_iter().map(|&i| (i, plan.value(context, &worlds, own, &jobs[i]))));
+            results.par_extend(
+                members.par_iter().map(|&i| (i, plan.value(context, &worlds, (own, controls.as_ref()), &jobs[i]))),
+            );
         }
     }
     if let Some(warning) = floor_warning(floored, worlds.path_count()) {
@@ -110,7 +109,13 @@ impl Plan {
         Self { recipes, base, bumped }
     }
 
-    fn value(&self, context: &Context, worlds: &Worlds, samples: &[Sample], job: &Job) -> Result<Valuation> {
+    fn value(
+        &self,
+        context: &Context,
+        worlds: &Worlds,
+        (samples, controls): (&[Sample], Option<&Controls>),
+        job: &Job,
+    ) -> Result<Valuation> {
         check_martingale(&samples[self.base.recipe], &self.recipes[self.base.recipe])?;
         let combine = |terms: &[(f64, &Case)]| -> Estimate {
             context.cancel.checkpoint();
@@ -123,16 +128,17 @@ impl Plan {
                     legs.push(Leg { sample, weight: -weight, side: Side::Put, forward: case.forward, strike: 0.0 });
                 }
             }
-            estimate(&legs)
+            estimate(&legs, controls)
         };
         let price = combine(&[(1.0, &self.base)]);
-        if price.rare_paths < FEW_PATHS {
+        let is_final = context.method.target_error.is_none_or(|target| price.error <= target * context.spot());
+        if price.rare_paths < FEW_PATHS && is_final {
             context.warn(format!(
                 "fewer than {FEW_PATHS} paths end beyond some strikes, so their standard errors may be too small; use more paths"
             ));
         }
         let mut valuation = Valuation::new(Engine::MonteCarlo, price.value.max(job.price_floor()), None);
-        valuation.standard_error = Some(price.error);
+        (valuation.standard_error, valuation.paths) = (Some(price.error), Some(worlds.path_count() as u64));
 
         if let Some(bumped) = &self.bumped {
             let slope = |case, bump: f64| combine(&[(1.0 / bump, case), (-1.0 / bump, &self.base)]);
@@ -166,50 +172,4 @@ fn check_martingale(sample: &Sample, recipe: &Recipe) -> Result<()> {
             "the paths' mean is {ratio:.3} of the forward: the model explodes under the pricing measure, or needs more paths at this maturity"
         ),
     ))
-}
-
-fn simulate(worlds: &Worlds, recipes: &[&Recipe], floored: &mut f64) -> Vec<Sample> {
-    let mut columns: Vec<Vec<Row>> = recipes.iter().map(|_| vec![Row::default(); worlds.groups()]).collect();
-    for world in [World::Base, World::HigherVolatility, World::HigherRate] {
-        let own = || recipes.iter().filter(move |recipe| recipe.world == world);
-        let marks = sorted_marks(own().flat_map(|recipe| recipe.drops.iter().map(|drop| drop.0).chain([recipe.end])));
-        if marks.is_empty() {
-            continue;
-        }
-        let paths = worlds.paths(world, &marks, false);
-
-        // Each block of paths writes its own stretch of every column.
-        let mut blocks: Vec<Vec<&mut [Row]>> = (0..worlds.groups().div_ceil(BLOCK)).map(|_| Vec::new()).collect();
-        for (column, _) in columns.iter_mut().zip(recipes).filter(|(_, recipe)| recipe.world == world) {
-            blocks.iter_mut().zip(column.chunks_mut(BLOCK)).for_each(|(block, stretch)| block.push(stretch));
-        }
-        let fill = |tapes: &mut Vec<Tape>, (index, stretches): (usize, Vec<&mut [Row]>)| {
-            tapes.resize(stretches[0].len(), Tape::default());
-            paths.fill((index * BLOCK) as u64, tapes);
-            for (recipe, stretch) in own().zip(stretches) {
-                stretch.iter_mut().zip(&*tapes).for_each(|(row, tape)| *row = recipe.apply(&marks, tape));
-            }
-            tapes.iter().map(|tape| tape.floored).sum::<f64>()
-        };
-        // Counts add up exactly in any order.
-        let touched: f64 = blocks.into_par_iter().enumerate().map_init(Vec::new, fill).sum();
-        if world == World::Base {
-            *floored = floored.max(touched);
-        }
-    }
-    columns.into_par_iter().map(Sample::new).collect()
-}
-
-impl Recipe {
-    fn apply(&self, marks: &[Mark], tape: &Tape) -> Row {
-        let end = &tape.growth[row_of(marks, self.end)];
-        let mut row = *end;
-        for &(mark, share) in &self.drops {
-            let growths = end.as_flattened().iter().zip(tape.growth[row_of(marks, mark)].as_flattened());
-            for (value, (end, then)) in row.as_flattened_mut().iter_mut().zip(growths) {
-                *value -= share * (end / then);
-            }
-        }
-        row
-    }
 }

@@ -1,9 +1,12 @@
 //! Simulation, for every model.
 
 pub(super) mod american;
+mod controls;
 pub(super) mod european;
+pub(super) mod ladder;
 pub(super) mod paths;
 mod premium;
+mod recipe;
 mod regression;
 mod rule;
 mod sample;

@@ -4,7 +4,7 @@ use crate::cancel::Cancel;
 use crate::error::{Error, Result};
 use crate::limits;
 use crate::model::{Dynamics, Origin, Recursion, RestOfDay, Today, VarianceState, with_recursion};
-use crate::numerics::{LANES, Lanes, NormalStream, Real, Simd, vectorized};
+use crate::numerics::{Draws, LANES, Lanes, NormalStream, Real, Simd, vectorized};
 
 /// The paths that share a random stream. The second half mirrors the draws of the first.
 pub(crate) const GROUP: usize = 64;
@@ -44,6 +44,10 @@ pub(crate) struct Tape {
     pub long_run: Vec<Row>,
     /// The paths that touched the floor.
     pub floored: f64,
+    /// Each day's draws, to be used in place of the group's own stream if there are any.
+    pub draws: Vec<Draws>,
+    /// For each whole day of given draws, the log growth before it and its volatility.
+    pub trail: Vec<[Row; 2]>,
 }
 
 pub(crate) struct Paths<'a> {
@@ -97,7 +101,12 @@ impl Paths<'_> {
         let (mut log_growth, mut floored) = ([zero; VECTORS], [zero; VECTORS]);
         let mut marks = self.marks.iter().enumerate().peekable();
         for closes in 0.. {
-            let [a, b, c, d] = stream.draw();
+            let [a, b, c, d] = match tape.draws.get(closes as usize) {
+                Some([a, b, c, d]) => {
+                    [Lanes::load(simd, a), Lanes::load(simd, b), Lanes::load(simd, c), Lanes::load(simd, d)]
+                }
+                None => stream.draw(),
+            };
             let draws = [a, b, c, d, -a, -b, -c, -d];
             while let Some((row, mark)) = marks.next_if(|(_, mark)| mark.closes == closes) {
                 for (i, recursion) in recursions.iter().enumerate() {
@@ -117,6 +126,11 @@ impl Paths<'_> {
             }
             if marks.peek().is_none() {
                 break;
+            }
+            if let Some([positions, volatilities]) = tape.trail.get_mut(closes as usize) {
+                for (i, recursion) in recursions.iter().enumerate() {
+                    (positions[i], volatilities[i]) = (log_growth[i].to_array(), recursion.volatility().to_array());
+                }
             }
             for (i, recursion) in recursions.iter_mut().enumerate() {
                 log_growth[i] = log_growth[i] + self.dynamics.step(recursion, draws[i], rest_of_day);

@@ -4,6 +4,7 @@
 //! Duan and Simonato. That couples the paths, so errors come from each path's influence on the estimate,
 //! its pull on the rescaling included, averaged over antithetic pairs.
 
+use super::controls::{Controls, Regression};
 use super::paths::{GROUP, Row, VECTORS};
 use crate::market::Side;
 use crate::numerics::{Lanes, Real, Simd, vectorized};
@@ -85,7 +86,8 @@ pub(super) struct Estimate {
 }
 
 /// A sum of legs on common random numbers.
-pub(super) fn estimate(legs: &[Leg]) -> Estimate {
+pub(super) fn estimate(legs: &[Leg], controls: Option<&Controls>) -> Estimate {
+    let mut regression = Regression::default();
     let moments: Vec<_> = legs.iter().map(Leg::moments).collect();
     let groups = legs[0].sample.rows.len();
     let paths = (groups * GROUP) as f64;
@@ -103,12 +105,17 @@ pub(super) fn estimate(legs: &[Leg]) -> Estimate {
             for pair in pairs {
                 squares = squares + pair.square();
             }
+            if let Some(controls) = controls {
+                controls.add(simd, &mut regression, group, &pairs);
+            }
         }
         squares.sum()
     });
+    let (correction, error) =
+        controls.map_or((0.0, pair_error(squares, paths)), |controls| controls.correct(&regression));
     Estimate {
-        value: legs.iter().zip(&moments).map(|(leg, moments)| leg.weight * moments.0).sum(),
-        error: pair_error(squares, paths),
+        value: legs.iter().zip(&moments).map(|(leg, moments)| leg.weight * moments.0).sum::<f64>() + correction,
+        error,
         rare_paths: moments[0].2.min(paths - moments[0].2),
     }
 }

@@ -22,26 +22,27 @@ pub(super) enum World {
 
 pub(super) struct Worlds<'a> {
     context: &'a Context<'a>,
+    groups: usize,
     higher_state: Option<VarianceState>,
     at_higher_rate: Option<Arc<Prepared>>,
 }
 
 impl<'a> Worlds<'a> {
     /// `variance_bump` is the relative rise in [`World::HigherVolatility`].
-    pub fn new(context: &'a Context<'a>, variance_bump: f64) -> Self {
+    pub fn new(context: &'a Context<'a>, variance_bump: f64, paths: u64) -> Self {
         let variance = context.state.next_variance;
         Self {
             context,
+            groups: paths as usize / GROUP,
             higher_state: context.greeks.then(|| context.state.with_next_variance(variance * (1.0 + variance_bump))),
             at_higher_rate: context.greeks.then(|| context.prepared_at_rate(SMALL_BUMP)).flatten(),
         }
     }
 
     pub fn groups(&self) -> usize {
-        (self.context.method.paths as usize).div_ceil(GROUP)
+        self.groups
     }
 
-    /// The paths asked for, rounded up to whole groups.
     pub fn path_count(&self) -> f64 {
         (self.groups() * GROUP) as f64
     }

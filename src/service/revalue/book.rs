@@ -10,7 +10,7 @@ use crate::api::{self, Total, revalue_response as reply};
 use crate::cancel::Cancel;
 use crate::error::{Error, ErrorKind, Result, at_most, quoted, within_range};
 use crate::limits;
-use crate::market::{Contract, Market};
+use crate::market::{Contract, Market, ResolvedMarket};
 use crate::pricing::{Greeks, Request, Valuation};
 use crate::service::source::Source;
 use crate::service::{Desk, wire};
@@ -88,6 +88,7 @@ impl Book {
         source.model_and_state().map_err(|error| Error::new(error.kind(), "underlying", error.message()))?;
         let (market, warnings) =
             desk.market(terms.and_then(|terms| terms.market.as_ref()).or(self.setup.market.as_ref()), &source)?;
+        ResolvedMarket::new(&market).map_err(|error| error.within("market"))?;
         self.warn(name, warnings);
         Ok(Holding { source, market, totals: vec![Total::default(); self.setup.scenarios.len()] })
     }

@@ -5,7 +5,7 @@ use crate::api;
 use crate::error::{Error, Result, at_most};
 use crate::limits;
 use crate::market::{Contract, Exercise, Maturity, Settlement, Side, parse_date};
-use crate::pricing::{Engine, Greeks, Method, Valuation};
+use crate::pricing::{Engine, Greeks, Method, Sampling, Valuation};
 
 pub fn decode_contract(contract: &api::Contract) -> Result<Contract> {
     at_most("id", contract.id.len(), limits::NAME_BYTES)?;
@@ -31,8 +31,13 @@ pub fn decode_contract(contract: &api::Contract) -> Result<Contract> {
 }
 
 pub fn decode_method(method: &api::Method) -> Result<Method> {
-    let defaults = Method::default();
+    let (defaults, sampling) = (Method::default(), enumeration::<api::Sampling>(method.sampling, "sampling")?);
+    if method.target_error.is_some() && (method.paths.is_some() || sampling == api::Sampling::Pseudorandom) {
+        return Err(Error::invalid("target_error", "chooses the paths itself, and samples them by SAMPLING_SOBOL"));
+    }
     Ok(Method {
+        sampling: if sampling == api::Sampling::Sobol { Sampling::Sobol } else { Sampling::Pseudorandom },
+        target_error: method.target_error,
         engine: match enumeration(method.engine, "engine")? {
             api::Engine::Unspecified => None,
             api::Engine::Fourier => Some(Engine::Fourier),
@@ -51,6 +56,8 @@ pub fn unused_settings(method: &api::Method, results: &[Result<Valuation>]) -> i
     let settings = [
         ("paths", method.paths.is_some(), Engine::MonteCarlo),
         ("seed", method.seed.is_some(), Engine::MonteCarlo),
+        ("sampling", method.sampling != 0, Engine::MonteCarlo),
+        ("target_error", method.target_error.is_some(), Engine::MonteCarlo),
         ("tolerance", method.tolerance.is_some(), Engine::Grid),
     ];
     let is_idle =
@@ -79,6 +86,7 @@ pub fn encode(valuation: &Valuation) -> api::Valuation {
         error_estimate,
         implied_volatility,
         early_exercise_premium,
+        paths,
         ..
     } = *valuation;
     let engine = encode_engine(engine).into();
@@ -90,6 +98,7 @@ pub fn encode(valuation: &Valuation) -> api::Valuation {
         trading_days,
         error_estimate,
         early_exercise_premium,
+        paths,
     }
 }
 

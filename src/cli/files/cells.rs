@@ -1,0 +1,216 @@
+//! From the bytes of a text file or a workbook to rows of cells.
+
+use std::io::Cursor;
+
+use anyhow::{Context, Result, bail, ensure};
+use calamine::{DataRef, Reader, Xlsx};
+use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
+use csv::StringRecord;
+use encoding_rs::{
+    BIG5, EUC_KR, Encoding, GBK, SHIFT_JIS, UTF_16BE, UTF_16LE, WINDOWS_1250, WINDOWS_1251, WINDOWS_1252,
+};
+
+use super::FileFlags;
+use super::header::HEADER_ROWS;
+use crate::error::quoted;
+
+const MOST_COLUMNS: usize = 4096;
+const MOST_WORKBOOK_CELLS: usize = 50_000_000;
+
+pub(super) struct Record {
+    pub line: usize,
+    cells: StringRecord,
+    /// Which cells a workbook holds as numbers. Those are written with a point, whatever the rest do.
+    numeric: Vec<bool>,
+}
+
+pub(super) struct Cells {
+    /// None is blank.
+    pub records: Vec<Record>,
+    pub delimiter: Option<u8>,
+    /// What had to be guessed.
+    pub note: Option<String>,
+}
+
+impl Record {
+    pub fn len(&self) -> usize {
+        self.cells.len()
+    }
+
+    /// Without padding, or the guards with which spreadsheets keep a value as text.
+    pub fn cell(&self, column: usize) -> &str {
+        let text = self
+            .cells
+            .get(column)
+            .unwrap_or_default()
+            .trim_matches(|c: char| c.is_whitespace() || "\u{feff}\u{200b}\u{200e}\u{200f}\u{1a}\0".contains(c));
+        let inner = |quote| text.strip_prefix('=').unwrap_or(text).strip_prefix(quote)?.strip_suffix(quote);
+        inner('"').or_else(|| inner('\'')).map_or(text, str::trim)
+    }
+
+    pub fn is_numeric(&self, column: usize) -> bool {
+        self.numeric.get(column) == Some(&true)
+    }
+
+    /// The cells that are not empty, with their columns.
+    pub fn filled(&self) -> impl DoubleEndedIterator<Item = (usize, &str)> {
+        (0..self.len()).map(|column| (column, self.cell(column))).filter(|(_, text)| !text.is_empty())
+    }
+}
+
+/// Of the ways to read the bytes, takes the one whose first rows get the highest `score`.
+pub(super) fn read(bytes: &[u8], flags: &FileFlags, score: impl Fn(&[Record]) -> usize) -> Result<Cells> {
+    ensure!(!bytes.starts_with(b"\xd0\xcf\x11\xe0"), "it is an old or encrypted workbook; save it as .xlsx or CSV");
+    ensure!(!bytes.starts_with(b"\x1f\x8b"), "it is compressed; unpack it first");
+    if bytes.starts_with(b"PK\x03\x04") {
+        return workbook(bytes, flags.sheet.as_deref(), score);
+    }
+    let best_split = |text: &str| {
+        let declared = text.trim_start_matches('"').strip_prefix("sep=").and_then(|rest| rest.bytes().next());
+        let delimiters = declared.map_or_else(|| b" |,;\t".to_vec(), |delimiter| vec![delimiter]);
+        delimiters
+            .into_iter()
+            .map(|delimiter| (score(&split(text, delimiter, 2 * HEADER_ROWS)), delimiter))
+            .max_by_key(|tried| tried.0)
+    };
+    let (text, note) = match (flags.encoding, unicode(bytes)) {
+        (None, Some(text)) => (text, None),
+        (Some(encoding), _) => {
+            let (text, _, is_damaged) = encoding.decode(bytes);
+            ensure!(!is_damaged, "it is not in {}", encoding.name());
+            (text.into_owned(), None)
+        }
+        (None, None) if is_nearly_utf_8(bytes) => (
+            String::from_utf8_lossy(bytes).into_owned(),
+            Some("some bytes are not UTF-8, and were replaced".to_owned()),
+        ),
+        (None, None) => {
+            // The header decides if it can, and else the letters. The last wins a tie.
+            let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
+            detector.feed(&bytes[..bytes.len().min(1 << 20)], bytes.len() <= 1 << 20);
+            let likeliest = detector.guess(None, Utf8Detection::Deny);
+            let decode = |encoding: &'static Encoding| {
+                Some((encoding.decode_without_bom_handling_and_without_replacement(bytes)?, encoding))
+            };
+            let candidates = [BIG5, EUC_KR, GBK, SHIFT_JIS, WINDOWS_1251, WINDOWS_1250, WINDOWS_1252, likeliest]
+                .into_iter()
+                .filter_map(decode);
+            let (text, encoding) =
+                candidates.max_by_key(|(text, _)| best_split(text).map(|best| best.0)).context("it is not text")?;
+            (text.into_owned(), Some(format!("not Unicode, so read as {}; --encoding names another", encoding.name())))
+        }
+    };
+    let text = text.replace("\r\n", "\n").replace('\r', "\n");
+    let (_, mut delimiter) = best_split(&text).expect("there is a delimiter to try");
+    let mut records = split(&text, delimiter, usize::MAX);
+    // A spreadsheet that did not know the delimiter saves each whole line as one quoted cell.
+    if records.iter().all(|record| record.filled().count() == 1) {
+        let lines: Vec<&str> = records.iter().flat_map(Record::filled).map(|(_, line)| line).collect();
+        let text = lines.join("\n");
+        delimiter = best_split(&text).map_or(delimiter, |best| best.1);
+        records = split(&text, delimiter, usize::MAX);
+    }
+    ensure!(records.iter().all(|record| record.len() <= MOST_COLUMNS), "it has more than {MOST_COLUMNS} columns");
+    Ok(Cells { records, delimiter: Some(delimiter), note })
+}
+
+/// The text, if it is in UTF-8, UTF-16 or UTF-32, with a byte-order mark or without.
+pub(super) fn unicode(bytes: &[u8]) -> Option<String> {
+    let zeros = |at: usize| {
+        bytes.iter().skip(at).step_by(4).take(100).filter(|&&byte| byte == 0).count() * 8 > bytes.len().min(400)
+    };
+    let utf_32 = |word: fn([u8; 4]) -> u32| {
+        bytes.as_chunks().0.iter().map(|&four| char::from_u32(word(four))).collect::<Option<String>>()
+    };
+    let text = match (Encoding::for_bom(bytes), [0, 1, 2, 3].map(zeros)) {
+        (_, [false, _, true, true]) => utf_32(u32::from_le_bytes)?,
+        (_, [true, true, _, false]) => utf_32(u32::from_be_bytes)?,
+        (Some((encoding, _)), _) => encoding.decode_without_bom_handling_and_without_replacement(bytes)?.into_owned(),
+        (None, [false, true, false, true]) => {
+            UTF_16LE.decode_without_bom_handling_and_without_replacement(bytes)?.into_owned()
+        }
+        (None, [true, false, true, false]) => {
+            UTF_16BE.decode_without_bom_handling_and_without_replacement(bytes)?.into_owned()
+        }
+        (None, _) => String::from_utf8(bytes.to_vec()).ok()?,
+    };
+    Some(text.trim_start_matches('\u{feff}').to_owned())
+}
+
+/// Text in another encoding seldom forms a character of UTF-8 by chance.
+fn is_nearly_utf_8(bytes: &[u8]) -> bool {
+    let sound: usize = bytes.utf8_chunks().map(|chunk| chunk.valid().chars().filter(|c| !c.is_ascii()).count()).sum();
+    sound > 2 * bytes.utf8_chunks().filter(|chunk| !chunk.invalid().is_empty()).count()
+}
+
+fn split(text: &str, delimiter: u8, most: usize) -> Vec<Record> {
+    let reader =
+        csv::ReaderBuilder::new().has_headers(false).flexible(true).delimiter(delimiter).from_reader(text.as_bytes());
+    let record = |mut cells: StringRecord| {
+        // The reader's position is before the blank lines that it skipped.
+        let position = cells.position()?;
+        let line = position.line() as usize
+            + text.as_bytes()[position.byte() as usize..].iter().take_while(|&&byte| byte == b'\n').count();
+        if delimiter == b' ' {
+            cells = cells.iter().filter(|cell| !cell.is_empty()).collect();
+        }
+        Some(Record { line, cells, numeric: Vec::new() }).filter(|record| record.filled().next().is_some())
+    };
+    reader.into_records().map_while(Result::ok).filter_map(record).take(most).collect()
+}
+
+fn workbook(bytes: &[u8], wanted: Option<&str>, score: impl Fn(&[Record]) -> usize) -> Result<Cells> {
+    let mut book = Xlsx::new(Cursor::new(bytes)).context("it is an archive, but not an .xlsx workbook")?;
+    let names = book.sheet_names();
+    let all = Vec::from_iter(names.iter().map(|name| quoted(name))).join(", ");
+    let mut tried = Vec::new();
+    for name in names.iter().filter(|&name| wanted.is_none_or(|wanted| wanted.eq_ignore_ascii_case(name))) {
+        // A sheet that holds only a chart cannot be read as cells.
+        tried.push((worksheet(&mut book, name, 2 * HEADER_ROWS).map_or(0, |records| score(&records)), name));
+    }
+    tried.sort_by_key(|&(score, _)| std::cmp::Reverse(score));
+    let name = match tried[..] {
+        [] => bail!("--sheet: its worksheets are {all}"),
+        [(best, _), (next, _), ..] if next > 0 && 2 * next > best => {
+            bail!("several of its worksheets could be meant; name one with --sheet: {all}")
+        }
+        [(_, name), ..] => name,
+    };
+    let note = (names.len() > 1).then(|| format!("read the worksheet {}", quoted(name)));
+    Ok(Cells { records: worksheet(&mut book, name, usize::MAX)?, delimiter: None, note })
+}
+
+/// Cell by cell: a sheet's declared range can be billions of empty ones.
+fn worksheet(book: &mut Xlsx<Cursor<&[u8]>>, name: &str, most: usize) -> Result<Vec<Record>> {
+    let (mut reader, mut records, mut count) = (book.worksheet_cells_reader(name)?, Vec::<Record>::new(), 0);
+    while let Some(cell) = reader.next_cell()?.filter(|_| records.len() < most) {
+        let (text, is_numeric) = match cell.get_value() {
+            DataRef::Empty => continue,
+            DataRef::Int(number) => (number.to_string(), true),
+            DataRef::Float(number) => (number.to_string(), true),
+            DataRef::DateTime(moment) if (1.0..3e6).contains(&moment.as_f64()) => {
+                let (year, month, day, ..) = moment.to_ymd_hms_milli();
+                (format!("{year:04}-{month:02}-{day:02}"), false)
+            }
+            DataRef::Error(error) => (error.to_string(), false),
+            other => (calamine::Data::from(other.clone()).to_string(), false),
+        };
+        let (line, column) = (cell.get_position().0 as usize + 1, cell.get_position().1 as usize);
+        let record = match records.last_mut().filter(|record| record.line == line) {
+            Some(record) => record,
+            None => records.push_mut(Record { line, cells: StringRecord::new(), numeric: Vec::new() }),
+        };
+        ensure!(
+            (record.len()..MOST_COLUMNS).contains(&column),
+            "row {line} is out of order, or wider than {MOST_COLUMNS} columns"
+        );
+        count += column + 1 - record.len();
+        ensure!(count <= MOST_WORKBOOK_CELLS, "it has more than {MOST_WORKBOOK_CELLS} cells");
+        (record.len()..column).for_each(|_| record.cells.push_field(""));
+        record.cells.push_field(&text);
+        record.numeric.resize(column, false);
+        record.numeric.push(is_numeric);
+    }
+    records.retain(|record| record.filled().next().is_some());
+    Ok(records)
+}

@@ -1,0 +1,257 @@
+//! A file of closes, oldest first.
+
+use std::path::Path;
+
+use anyhow::{Result, bail, ensure};
+use clap::Args;
+
+use super::sheet::lines_note;
+use super::{FileFlags, Role, Row, Sheet, date};
+use crate::api;
+use crate::market::{Date, Observation};
+use crate::numerics::ln;
+
+const ROLES: [Role; 5] = [Role::Date, Role::Close, Role::AdjustedClose, Role::Dividend, Role::Split];
+
+/// The dates of a file of closes to read.
+#[derive(Args, Default)]
+pub(in crate::cli) struct DateRange {
+    /// Skip the file's closes before this date
+    #[arg(long, value_name = "DATE", value_parser = date)]
+    from: Option<Date>,
+    /// Skip the file's closes after this date
+    #[arg(long, value_name = "DATE", value_parser = date)]
+    to: Option<Date>,
+}
+
+impl DateRange {
+    pub fn read_closes(&self, path: Option<&Path>, flags: &FileFlags) -> Result<Vec<api::Observation>> {
+        let Some(path) = path else {
+            ensure!(self.from.is_none() && self.to.is_none(), "--from and --to need a file of closes");
+            return Ok(Vec::new());
+        };
+        let sheet = Sheet::read(path, &ROLES, flags)?;
+        let (closes, notes) = self.closes_of(&sheet, flags)?;
+        notes.iter().for_each(|note| sheet.tell(note));
+        let encode = |Observation { date, close, dividend, split }| api::Observation {
+            date: date.map(|date| date.to_string()).unwrap_or_default(),
+            close,
+            dividend,
+            split: (split != 1.0).then_some(split),
+        };
+        Ok(closes.into_iter().map(encode).collect())
+    }
+
+    /// The closes, and what was done to get them.
+    fn closes_of(&self, sheet: &Sheet, flags: &FileFlags) -> Result<(Vec<Observation>, Vec<String>)> {
+        let (mut days, mut notes) = (Vec::new(), Vec::new());
+        for row in sheet.rows() {
+            let day = row.need(Role::Date, row.date(Role::Date)?)?;
+            if self.from.is_none_or(|from| day >= from) && self.to.is_none_or(|to| day <= to) {
+                days.push((day, row));
+            }
+        }
+        ensure!(!days.is_empty(), "{}: no close is between --from and --to", sheet.name);
+        if !days.is_sorted_by_key(|day| day.0) {
+            let is_reversed = days.iter().rev().is_sorted_by_key(|day| day.0);
+            notes.push(
+                if is_reversed { "the newest comes first" } else { "the rows are out of order, and were sorted" }
+                    .to_owned(),
+            );
+            days.sort_by_key(|day| day.0);
+        }
+        let is_named = flags.column.iter().any(|(role, _)| *role == Role::Close);
+        let role = if is_named { Role::Close } else { choose_close(sheet, &days, &mut notes)? };
+
+        let (mut closes, mut holidays, mut repeats, mut is_adjusted) =
+            (Vec::<Observation>::new(), Vec::new(), Vec::new(), false);
+        for (day, row) in days {
+            let (dividend, split) = if role == Role::Close {
+                (row.number(Role::Dividend)?.unwrap_or(0.0), split(&row)?)
+            } else {
+                (0.0, 1.0)
+            };
+            let close = row.number(role)?;
+            if close.is_none() && sheet.has(role) && (dividend, split) == (0.0, 1.0) {
+                holidays.push(row.line());
+                continue;
+            }
+            let mut close = Observation { date: Some(day), close: row.need(role, close)?, dividend, split };
+            // Many vendors list a split beside closes that they have already divided by it.
+            let jump = |before: &Observation, split: f64| ln(close.close * split / before.close).abs();
+            if closes.last().is_some_and(|before| ln(split).abs() > 0.15 && jump(before, 1.0) < jump(before, split)) {
+                (close.split, is_adjusted) = (1.0, true);
+            }
+            if closes.last() == Some(&close) {
+                repeats.push(row.line());
+                continue;
+            }
+            // The server checks this too, but cannot name the line.
+            close.check(closes.last()).map_err(|error| {
+                row.error(
+                    ROLES.into_iter().find(|role| role.name() == error.field() && *role != Role::Close).unwrap_or(role),
+                    error.message(),
+                )
+            })?;
+            closes.push(close);
+        }
+        ensure!(!closes.is_empty(), "{}: no row has a close", sheet.name);
+        notes.extend(
+            is_adjusted.then(|| "the closes do not move on its splits, so those were not applied again".to_owned()),
+        );
+        notes.extend(
+            [(holidays, "dates with no close"), (repeats, "repeats")]
+                .into_iter()
+                .filter_map(|(lines, what)| lines_note(lines, what)),
+        );
+        Ok((closes, notes))
+    }
+}
+
+/// New shares for each old one. Some write `2:1`, and some a zero for no split.
+fn split(row: &Row) -> Result<f64> {
+    let ratio = |text: &str| {
+        text.split_once([':', '/'])
+            .and_then(|(new, old)| Some(new.trim().parse::<f64>().ok()? / old.trim().parse::<f64>().ok()?))
+    };
+    let split =
+        row.text(Role::Split).and_then(ratio).map_or_else(|| row.number(Role::Split), |ratio| Ok(Some(ratio)))?;
+    Ok(split.filter(|&split| split != 0.0).unwrap_or(1.0))
+}
+
+/// The column whose returns are whole, and whose last value is the price.
+fn choose_close(sheet: &Sheet, days: &[(Date, Row)], notes: &mut Vec<String>) -> Result<Role> {
+    if !(sheet.has(Role::Close) && sheet.has(Role::AdjustedClose)) {
+        return Ok(if sheet.has(Role::AdjustedClose) { Role::AdjustedClose } else { Role::Close });
+    }
+    let mut ratios = Vec::new();
+    for (_, row) in days {
+        ratios.extend(
+            row.number(Role::AdjustedClose)?.zip(row.number(Role::Close)?).map(|(adjusted, close)| adjusted / close),
+        );
+    }
+    // Rounding moves the ratio a little, and the smallest dividends more.
+    let is_one = |ratio: f64| (ratio - 1.0).abs() < 2e-4;
+    let (role, cause) = match ratios.last() {
+        _ if ratios.iter().all(|ratio| is_one(ratio / ratios[0])) => {
+            (Role::Close, "the close, since the adjusted close has the same returns")
+        }
+        _ if sheet.has(Role::Dividend) => {
+            (Role::Close, "the close with the file's dividends, and not the adjusted close")
+        }
+        Some(&last) if is_one(last) => {
+            (Role::AdjustedClose, "the adjusted close, which counts dividends and ends at the close")
+        }
+        _ => bail!(
+            "{}: the close leaves out dividends or splits, and the adjusted close does not end at the price; \
+             choose with --column close=TITLE",
+            sheet.name
+        ),
+    };
+    notes.push(format!("used {cause}"));
+    Ok(role)
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+    use proptest::test_runner::{Config, RngSeed};
+
+    use super::*;
+
+    fn read(bytes: &[u8]) -> Result<Vec<Observation>> {
+        let flags = FileFlags::default();
+        Ok(DateRange::default().closes_of(&Sheet::parse("file".to_owned(), bytes, &ROLES, &flags)?, &flags)?.0)
+    }
+
+    /// Thirty weekdays, and the file that a user with these habits would save.
+    fn saved(first: i64, cents: &[u32], habits: [usize; 8]) -> (Vec<Observation>, Vec<u8>) {
+        let [delimiter, dates, numbers, titles, encoding, ending, order, extras] = habits;
+        let start = Date::constant(1990, 1, 1) + jiff::Span::new().days(first);
+        let days = start.series(jiff::Span::new().days(1)).filter(|day| day.weekday().to_monday_zero_offset() < 5);
+        let closes: Vec<Observation> =
+            days.zip(cents).map(|(day, &cents)| Observation::new(Some(day), f64::from(cents) / 100.0)).collect();
+        let delimiter = [",", ";", "\t", "|"][delimiter % 4];
+        let pattern = [
+            "%F",
+            "%m/%d/%Y",
+            "%d/%m/%Y",
+            "%d.%m.%y",
+            "%Y%m%d",
+            "%b %-d, %Y",
+            "%d-%b-%y",
+            "%F 16:00:00-05:00",
+            "%-m/%-d/%y",
+        ][dates % 9];
+        let (group, mark, sign) =
+            [("", ".", ""), (",", ".", "$"), (".", ",", "€"), ("\u{a0}", ",", ""), ("'", ".", "CHF ")][numbers % 5];
+        let line = |cells: [String; 3]| {
+            cells.map(|cell| if cell.contains(delimiter) { format!("\"{cell}\"") } else { cell }).join(delimiter)
+        };
+        let row = |(close, cents): (&Observation, &u32)| {
+            let whole = if *cents < 100_000 {
+                (cents / 100).to_string()
+            } else {
+                format!("{}{group}{:03}", cents / 100_000, cents / 100 % 1000)
+            };
+            line([
+                close.date.unwrap().strftime(pattern).to_string(),
+                "7".to_owned(),
+                format!("{sign}{whole}{mark}{:02}", cents % 100),
+            ])
+        };
+        let mut rows: Vec<String> = closes.iter().zip(cents).map(row).collect();
+        if order % 2 == 1 {
+            rows.reverse();
+        }
+        let header = [
+            ["date", "volume", "close"],
+            ["DATUM", "Stück", "Schlusskurs (EUR)"],
+            ["Date", "Volume", "Clôture"],
+            ["Dates", "PX_VOLUME", "PX_LAST"],
+        ];
+        rows.insert(0, line(header[titles % 4].map(str::to_owned)));
+        if extras % 2 == 1 {
+            rows.insert(9, delimiter.repeat(2));
+            rows.splice(..0, ["Price history, daily".to_owned(), String::new()]);
+            rows.push("Source: the exchange; delayed by 15 minutes".to_owned());
+        }
+        let text = rows.join(["\n", "\r\n", "\r"][ending % 3]);
+        let bytes = match encoding % 5 {
+            0 => text.into_bytes(),
+            1 => format!("\u{feff}{text}").into_bytes(),
+            2 => format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_le_bytes).collect(),
+            3 => text.encode_utf16().flat_map(u16::to_be_bytes).collect(),
+            _ => encoding_rs::WINDOWS_1252.encode(&text).0.into_owned(),
+        };
+        (closes, bytes)
+    }
+
+    fn files() -> impl Strategy<Value = (Vec<Observation>, Vec<u8>)> {
+        (0..20_000_i64, prop::collection::vec(1..9_000_000_u32, 30), any::<[usize; 8]>())
+            .prop_map(|(first, cents, habits)| saved(first, &cents, habits))
+    }
+
+    // PROPTEST_CASES makes these a longer fuzz.
+    proptest! {
+        #![proptest_config(Config { rng_seed: RngSeed::Fixed(7), failure_persistence: None, ..Config::default() })]
+
+        #[test]
+        fn a_file_reads_the_same_however_it_was_saved((closes, bytes) in files()) {
+            prop_assert_eq!(read(&bytes).map_err(|error| format!("{error:#}")), Ok(closes), "{}", String::from_utf8_lossy(&bytes));
+        }
+
+        #[test]
+        fn damage_never_panics_and_never_reaches_other_rows(
+            (closes, mut bytes) in files(),
+            at in any::<prop::sample::Index>(),
+            damage in prop::sample::select(&b"\",;\t\n-.e%(:/0 9x\0\xff\xc3"[..]),
+        ) {
+            let at = at.index(bytes.len());
+            bytes[at] = damage;
+            // The rows beside a broken line end may go, and be reported.
+            let kept = read(&bytes).map_or(closes.len(), |read| read.iter().filter(|close| closes.contains(close)).count());
+            prop_assert!(kept + 2 >= closes.len(), "{}", String::from_utf8_lossy(&bytes));
+        }
+    }
+}

@@ -1,0 +1,69 @@
+//! How many paths each contract gets: those asked for, or as many as its target error takes.
+
+use super::paths::{GROUP, check_work};
+use crate::error::{Error, Result};
+use crate::numerics::{MOST_GROUPS, SCRAMBLINGS};
+use crate::pricing::job::{Context, Job};
+use crate::pricing::{Sampling, Valuation, american};
+
+const FIRST_RUNG: u64 = (2 * SCRAMBLINGS * GROUP) as u64;
+pub(crate) const MOST_SOBOL_PATHS: u64 = (MOST_GROUPS * GROUP) as u64;
+/// The European part of an American price leaves the rest of the target to the premium.
+const EUROPEAN_SHARE: f64 = 0.6;
+
+/// Runs `simulate` on the jobs at the given positions, with the given paths, until each has its answer.
+///
+/// A contract's rungs depend on its own errors alone, and so its answer on nothing else in the batch.
+pub(in crate::pricing) fn climb(
+    context: &Context,
+    jobs: &[Job],
+    is_american: bool,
+    simulate: impl Fn(&[usize], u64) -> Vec<Result<Valuation>>,
+) -> Result<Vec<Result<Valuation>>> {
+    context.cancel.before_slow_work();
+    let all: Vec<usize> = (0..jobs.len()).collect();
+    let Some(target) = context.method.target_error else {
+        let unit = if context.method.sampling() == Sampling::Sobol { SCRAMBLINGS * GROUP } else { GROUP };
+        check_simulation(context, jobs, &all, is_american, context.method.paths)?;
+        return Ok(simulate(&all, context.method.paths.next_multiple_of(unit as u64)));
+    };
+    let (mut results, mut rungs) = (vec![None; jobs.len()], std::collections::BTreeMap::from([(FIRST_RUNG, all)]));
+    while let Some((paths, members)) = rungs.pop_first() {
+        check_simulation(context, jobs, &members, is_american, paths).map_err(|error| {
+            Error::invalid("method.target_error", format!("is too small for this batch: {}", error.message()))
+        })?;
+        for (i, result) in members.iter().copied().zip(simulate(&members, paths)) {
+            let share = if !is_american && american::may_exercise_later(&jobs[i]) { EUROPEAN_SHARE } else { 1.0 };
+            let excess = result.as_ref().map_or(0.0, |found| found.standard_error.unwrap_or(0.0))
+                / (share * target * context.spot());
+            let needed = 1.15 * paths as f64 * excess * excess;
+            if excess <= 1.0 {
+                results[i] = Some(result);
+            } else if paths < MOST_SOBOL_PATHS && needed < 2.0 * MOST_SOBOL_PATHS as f64 {
+                let next = (needed as u64).max(2 * paths).next_power_of_two().min(MOST_SOBOL_PATHS);
+                rungs.entry(next).or_default().push(i);
+            } else {
+                let message = format!(
+                    "its target_error would take about {needed:.1e} paths, above the limit of {MOST_SOBOL_PATHS}"
+                );
+                results[i] = Some(Err(Error::numerical("", message)));
+            }
+        }
+    }
+    Ok(results.into_iter().map(|result| result.expect("every ladder has a top")).collect())
+}
+
+fn check_simulation(context: &Context, jobs: &[Job], members: &[usize], is_american: bool, paths: u64) -> Result<()> {
+    let days = members.iter().map(|&i| u64::from(jobs[i].timeline.trading_days()));
+    let (days, what) = match (is_american, context.method.sampling()) {
+        // Each American contract looks at every day of every path, and each maturity has a bridge of its own.
+        (true, _) => (days.sum(), "days of American contracts"),
+        (false, Sampling::Sobol) => {
+            (std::collections::BTreeSet::from_iter(days).into_iter().sum(), "days of all the maturities")
+        }
+        (false, Sampling::Pseudorandom) => (days.max().unwrap_or(0), "days"),
+    };
+    check_work(paths, days, what)
+        .and_then(|()| check_work(paths, members.len() as u64, "contracts"))
+        .map_err(|error| error.within("method"))
+}
