@@ -121,6 +121,11 @@ pub fn no_room() -> bool {
     let (embedded, cluster) = (Server::start(), Cluster::new());
     let shared = Server::with_settings(&[("GARCHD_DATABASE_URL", &cluster.url())]);
     let limit_postgres = |bytes: &str| {
+        if bytes == "unlimited" {
+            // PostgreSQL stops when it cannot write its log, and has to be started again.
+            cluster.stop();
+            return cluster.start("");
+        }
         let file = std::fs::read_to_string(cluster.directory.path().join("data/postmaster.pid")).unwrap();
         let parent = file.lines().next().unwrap();
         let children = String::from_utf8(Command::new("pgrep").args(["-P", parent]).output().unwrap().stdout).unwrap();

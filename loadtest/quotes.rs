@@ -108,19 +108,28 @@ pub fn priority() -> bool {
 pub fn overload() -> bool {
     let (server, _) = server();
     let call = price(&server, &simulated(32_768, 126));
-    let peak = capacity(8, 5.0, call.clone());
+    let peak = capacity(8, 2.0, call.clone());
     let before = open_loop(0.3 * peak, 4.0, &call);
     println!("  peak {peak:.0}/s\n  before, at 0.3 of it: {before}");
-    let floods = [(); 3].map(|()| (open_loop(5.0 * peak, 5.0, &call), server.megabytes("VmRSS")));
-    floods.iter().for_each(|(flood, memory)| {
-        println!("  at 5 times: {flood}; {:.0}% of peak, {memory:.0} MB", 100.0 * flood.goodput / peak)
-    });
+    // A shared machine's speed drifts, so each flood is set against the peaks just before and after it.
+    let (mut last_peak, mut goodput, mut peaks, mut memory, mut failed) = (peak, 0.0, 0.0, Vec::new(), 0);
+    for _ in 0..4 {
+        let flood = open_loop(5.0 * last_peak, 4.0, &call);
+        memory.push(server.megabytes("VmRSS"));
+        let next_peak = capacity(8, 2.0, call.clone());
+        println!("  at 5 times: {flood}; {:.0} MB; then a peak of {next_peak:.0}/s", memory[memory.len() - 1]);
+        (goodput, peaks, failed) =
+            (goodput + flood.goodput, peaks + 0.5 * (last_peak + next_peak), failed + flood.failed);
+        last_peak = next_peak;
+    }
+    println!("  goodput is {:.0}% of peak", 100.0 * goodput / peaks);
+    open_loop(5.0 * last_peak, 2.0, &call);
     let after = open_loop(0.3 * peak, 4.0, &call);
     println!("  after: {after}");
-    let is_served = floods.iter().all(|(flood, _)| flood.goodput >= 0.8 * peak && flood.failed == 0);
+    let is_served = goodput >= 0.8 * peaks && failed == 0;
     let has_recovered = after.shed + after.failed == 0
         && after.latencies.value_at_quantile(0.5) <= 2 * before.latencies.value_at_quantile(0.5);
-    is_served && floods[2].1 <= 1.1 * floods[0].1 + 2.0 && has_recovered
+    is_served && memory[3] <= 1.1 * memory[0] + 2.0 && has_recovered
 }
 
 pub fn cancel() -> bool {

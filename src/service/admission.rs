@@ -26,10 +26,10 @@ pub(super) struct Lanes {
 impl Lanes {
     pub fn new(threads: usize, background_threads: usize, quote_queue: Duration) -> Result<Self, ThreadPoolBuildError> {
         Ok(Self {
-            quotes: Lane::new("quotes", threads, quote_queue, 0)?,
-            books: Lane::new("books", background_threads, Duration::from_secs(30), 15)?,
-            fits: Lane::new("fits", background_threads, Duration::from_secs(300), 19)?,
-            store: Lane::new("store", 8, Duration::from_secs(2), 0)?,
+            quotes: Lane::new("quotes", threads, quote_queue, false)?,
+            books: Lane::new("books", background_threads, Duration::from_secs(30), true)?,
+            fits: Lane::new("fits", background_threads, Duration::from_secs(300), true)?,
+            store: Lane::new("store", 8, Duration::from_secs(2), false)?,
         })
     }
 
@@ -70,11 +70,18 @@ impl Lane {
         name: &'static str,
         threads: usize,
         patience: Duration,
-        niceness: i32,
+        gives_way: bool,
     ) -> Result<Arc<Self>, ThreadPoolBuildError> {
         let builder = ThreadPoolBuilder::new().num_threads(threads).thread_name(move |i| format!("{name}-{i}"));
         // Without a handler a panic would abort the process. The dropped sender tells the caller.
-        let pool = builder.panic_handler(|_| {}).start_handler(move |_| give_way(niceness)).build()?;
+        let pool = builder
+            .panic_handler(|_| {})
+            .start_handler(move |_| {
+                if gives_way {
+                    give_way()
+                }
+            })
+            .build()?;
         // One turn more than threads, so that none idles while the next job is woken.
         let (turns, patience) = (Arc::new(Semaphore::new(threads + 1)), patience.as_secs_f64());
         let load = Mutex::new(Load { jobs: 0, shed: 0, cost: 0.0, record: (1e-3, 1e-3) });
@@ -165,15 +172,16 @@ impl Drop for Place {
     }
 }
 
-/// Lets the kernel run quotes ahead of this thread. Only Linux has a niceness for each thread.
-fn give_way(niceness: i32) {
+/// Has the kernel take this thread off its CPU as soon as another wakes. A nice thread would keep it for a time slice.
+fn give_way() {
     #[cfg(target_os = "linux")]
-    if niceness > 0 {
-        // It fails only if the process is nicer than that already.
-        rustix::process::setpriority_process(Some(rustix::thread::gettid()), niceness).unwrap_or(());
+    {
+        use thread_priority::{NormalThreadSchedulePolicy::Idle, ThreadPriority, ThreadSchedulePolicy::Normal};
+        let thread = thread_priority::thread_native_id();
+        if let Err(error) = thread_priority::set_thread_priority_and_policy(thread, ThreadPriority::Min, Normal(Idle)) {
+            tracing::warn!(%error, "books and fits will compete with quotes for the CPU");
+        }
     }
-    #[cfg(not(target_os = "linux"))]
-    let _ = niceness;
 }
 
 #[cfg(test)]
@@ -184,7 +192,7 @@ mod tests {
 
     #[tokio::test]
     async fn a_panic_fails_one_job_and_frees_its_place() {
-        let lane = Lane::new("test", 1, Duration::ZERO, 0).unwrap();
+        let lane = Lane::new("test", 1, Duration::ZERO, false).unwrap();
         for _ in 0..3 {
             let failed: Result<(), _> = lane.run_admitted(1.0, |_| panic!("on purpose")).await;
             assert_eq!(failed.unwrap_err().code(), Code::Internal);
@@ -194,7 +202,7 @@ mod tests {
 
     #[tokio::test]
     async fn the_queue_is_bounded_by_cost() {
-        let lane = Lane::new("test", 2, Duration::from_secs(1), 0).unwrap();
+        let lane = Lane::new("test", 2, Duration::from_secs(1), false).unwrap();
         let queued: Vec<_> = (0..100).map_while(|_| lane.run(0.3, |_| Ok(())).ok()).collect();
         // The eighth would wait for seven, on two threads.
         assert_eq!((queued.len(), lane.load().shed), (7, 1));

@@ -65,7 +65,8 @@ impl Handlers {
 
     async fn value(&self, request: api::PriceRequest, greeks: bool) -> Result<(api::PriceRequest, Answers), Status> {
         let source = self.source(request.source.as_ref()).await?;
-        if request.contracts.len() <= IN_PLACE_CONTRACTS {
+        let is_simulated = request.method.is_some_and(|method| method.engine() == api::Engine::MonteCarlo);
+        if request.contracts.len() <= IN_PLACE_CONTRACTS && !is_simulated {
             let cancel = Cancel::Impatient;
             match cancel.catch(|| self.desk.value(&source, &request, greeks, &cancel)) {
                 Err(error) if error.kind() == ErrorKind::Cancelled => {}
