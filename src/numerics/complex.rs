@@ -2,12 +2,10 @@
 
 use std::ops::{Add, Mul, Sub};
 
-use num_complex::Complex;
+use super::{LANES, Lanes, Real, Simd};
 
-use super::{LANES, Lanes, Pair, Real, Simd};
-
-/// Eight complex numbers at rest.
-pub(crate) type Complexes = Complex<[f64; LANES]>;
+/// Eight complex numbers at rest: their real parts, and their imaginary ones.
+pub(crate) type Complexes = [[f64; LANES]; 2];
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct ComplexLanes<S: Simd> {
@@ -22,28 +20,18 @@ impl<S: Simd> ComplexLanes<S> {
     }
 
     #[inline(always)]
-    pub fn load(simd: S, values: &Complexes) -> Self {
-        Self { re: Lanes::load(simd, &values.re), im: Lanes::load(simd, &values.im) }
-    }
-
-    #[inline(always)]
-    pub fn to_arrays(self) -> Complexes {
-        Complex::new(self.re.to_array(), self.im.to_array())
-    }
-
-    #[inline(always)]
-    pub fn load_pair(simd: S, [re, im]: &Pair) -> Self {
+    pub fn load(simd: S, [re, im]: &Complexes) -> Self {
         Self { re: Lanes::load(simd, re), im: Lanes::load(simd, im) }
     }
 
-    /// One lane of a pair, in every lane.
+    /// One of eight numbers, in every lane.
     #[inline(always)]
-    pub fn splat_lane(simd: S, [re, im]: &Pair, lane: usize) -> Self {
+    pub fn splat_lane(simd: S, [re, im]: &Complexes, lane: usize) -> Self {
         Self { re: Lanes::splat(simd, re[lane]), im: Lanes::splat(simd, im[lane]) }
     }
 
     #[inline(always)]
-    pub fn to_pair(self) -> Pair {
+    pub fn to_arrays(self) -> Complexes {
         [self.re.to_array(), self.im.to_array()]
     }
 

@@ -4,11 +4,9 @@
 
 use std::f64::consts::TAU;
 
-use super::{ComplexLanes, LANES, Lanes, Simd};
+use super::{ComplexLanes, Complexes, Lanes, Simd};
 
-/// Two neighbouring samples of each series, or the real and imaginary parts of one coefficient.
-pub(crate) type Pair = [[f64; LANES]; 2];
-
+/// Real samples go two by two, as the real and imaginary parts of one number.
 pub(crate) struct RealFft {
     /// `e^(-2 pi i k / n)` for every `k` below the length `n`.
     roots: Vec<(f64, f64)>,
@@ -32,17 +30,17 @@ impl RealFft {
     pub fn analyse<S: Simd>(
         &self,
         simd: S,
-        samples: &mut Vec<Pair>,
-        scratch: &mut Vec<Pair>,
-        coefficients: &mut [Pair],
+        samples: &mut Vec<Complexes>,
+        scratch: &mut Vec<Complexes>,
+        coefficients: &mut [Complexes],
     ) {
         self.complex(simd, samples, scratch);
         let half = samples.len();
         for (m, coefficient) in coefficients.iter_mut().enumerate() {
-            let own = ComplexLanes::load_pair(simd, &samples[m]);
-            let mirror = ComplexLanes::load_pair(simd, &samples[(half - m) & (half - 1)]).conj();
+            let own = ComplexLanes::load(simd, &samples[m]);
+            let mirror = ComplexLanes::load(simd, &samples[(half - m) & (half - 1)]).conj();
             *coefficient =
-                ((own + mirror - ((own - mirror) * self.root(simd, m)).times_i()) * (0.25 / half as f64)).to_pair();
+                ((own + mirror - ((own - mirror) * self.root(simd, m)).times_i()) * (0.25 / half as f64)).to_arrays();
         }
     }
 
@@ -51,28 +49,28 @@ impl RealFft {
     pub fn synthesise<S: Simd>(
         &self,
         simd: S,
-        coefficients: &[Pair],
-        samples: &mut Vec<Pair>,
-        scratch: &mut Vec<Pair>,
+        coefficients: &[Complexes],
+        samples: &mut Vec<Complexes>,
+        scratch: &mut Vec<Complexes>,
     ) {
         let half = coefficients.len();
         for (m, coefficient) in coefficients.iter().enumerate() {
-            let own = ComplexLanes::load_pair(simd, coefficient);
+            let own = ComplexLanes::load(simd, coefficient);
             let mirror = if m == 0 {
                 ComplexLanes::zero(simd)
             } else {
-                ComplexLanes::load_pair(simd, &coefficients[half - m]).conj()
+                ComplexLanes::load(simd, &coefficients[half - m]).conj()
             };
             // In reverse order, the forward transform is the inverse one.
             samples[(half - m) & (half - 1)] =
-                (own + mirror + ((own - mirror) * self.root(simd, m).conj()).times_i()).to_pair();
+                (own + mirror + ((own - mirror) * self.root(simd, m).conj()).times_i()).to_arrays();
         }
         self.complex(simd, samples, scratch);
     }
 
     /// Stockham's algorithm in radix four, which needs no reordering.
     #[inline(always)]
-    fn complex<S: Simd>(&self, simd: S, data: &mut Vec<Pair>, scratch: &mut Vec<Pair>) {
+    fn complex<S: Simd>(&self, simd: S, data: &mut Vec<Complexes>, scratch: &mut Vec<Complexes>) {
         let (length, mut stride) = (data.len(), 1);
         while 4 * stride <= length {
             let quarter = length / 4;
@@ -80,14 +78,14 @@ impl RealFft {
                 let start = group * stride;
                 let (w1, w2, w3) = (self.root(simd, 2 * start), self.root(simd, 4 * start), self.root(simd, 6 * start));
                 for i in 0..stride {
-                    let a = ComplexLanes::load_pair(simd, &data[start + i]);
-                    let c = ComplexLanes::load_pair(simd, &data[start + i + 2 * quarter]);
-                    let b = ComplexLanes::load_pair(simd, &data[start + i + quarter]);
-                    let d = ComplexLanes::load_pair(simd, &data[start + i + 3 * quarter]);
-                    outputs[i] = ((a + c) + (b + d)).to_pair();
-                    outputs[i + 2 * stride] = (((a + c) - (b + d)) * w2).to_pair();
-                    outputs[i + stride] = (((a - c) - (b - d).times_i()) * w1).to_pair();
-                    outputs[i + 3 * stride] = (((a - c) + (b - d).times_i()) * w3).to_pair();
+                    let a = ComplexLanes::load(simd, &data[start + i]);
+                    let c = ComplexLanes::load(simd, &data[start + i + 2 * quarter]);
+                    let b = ComplexLanes::load(simd, &data[start + i + quarter]);
+                    let d = ComplexLanes::load(simd, &data[start + i + 3 * quarter]);
+                    outputs[i] = ((a + c) + (b + d)).to_arrays();
+                    outputs[i + 2 * stride] = (((a + c) - (b + d)) * w2).to_arrays();
+                    outputs[i + stride] = (((a - c) - (b - d).times_i()) * w1).to_arrays();
+                    outputs[i + 3 * stride] = (((a - c) + (b - d).times_i()) * w3).to_arrays();
                 }
             }
             std::mem::swap(data, scratch);
@@ -96,8 +94,8 @@ impl RealFft {
         if stride < length {
             let (first, second) = data.split_at_mut(stride);
             for (first, second) in first.iter_mut().zip(second) {
-                let (a, b) = (ComplexLanes::load_pair(simd, first), ComplexLanes::load_pair(simd, second));
-                (*first, *second) = ((a + b).to_pair(), (a - b).to_pair());
+                let (a, b) = (ComplexLanes::load(simd, first), ComplexLanes::load(simd, second));
+                (*first, *second) = ((a + b).to_arrays(), (a - b).to_arrays());
             }
         }
     }
@@ -114,7 +112,7 @@ mod tests {
     fn matches_the_definition_and_comes_back() {
         for length in [32, 64] {
             let sample = |j: usize, lane: usize| libm::sin((j * j + lane) as f64);
-            let mut samples: Vec<Pair> = (0..length / 2)
+            let mut samples: Vec<Complexes> = (0..length / 2)
                 .map(|k| [0, 1].map(|odd| std::array::from_fn(|lane| sample(2 * k + odd, lane))))
                 .collect();
             let (fft, mut scratch, mut coefficients) = (RealFft::new(length), samples.clone(), samples.clone());

@@ -21,7 +21,7 @@ pub use dispatch::Instructions;
 pub(crate) use dispatch::{Backend, backend, vectorized};
 pub(crate) use dual::Dual;
 pub(crate) use fearless_simd::Simd;
-pub(crate) use fft::{Pair, RealFft};
+pub(crate) use fft::RealFft;
 pub(crate) use lanes::{LANES, Lanes};
 pub(crate) use libm::{exp, log as ln};
 pub(crate) use random::NormalStream;

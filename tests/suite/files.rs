@@ -208,10 +208,9 @@ fn real_downloads_are_read_as_they_are() {
         ("cboe_quotedata_spx_2011", "", 594.0, 1290.0),
         ("yfinance_option_chain_spx", "--valuation-date 2026-01-30 --spot 6939", 299.0, 6937.0),
     ] {
-        let words = format!(
-            "calibrate --objective spot-variance --start {model} --parity-forwards --residuals {flags} --quotes"
-        );
-        let fit = server.run_json(&words, &[market_file(&format!("raw/{name}.csv")).as_ref()]);
+        let words =
+            format!("calibrate --objective spot-variance --start {model} --parity-forwards --residuals {flags}");
+        let fit = server.run_json(&words, &["--quotes".as_ref(), market_file(&format!("raw/{name}.csv")).as_ref()]);
         let dropped: f64 = items(&fit["dropped"]).iter().map(|entry| number(&entry["count"])).sum();
         assert_eq!(number(&fit["quotes_used"]) + dropped, quotes);
         assert!((number(&fit["residuals"][0]["forward"]) / forward - 1.0).abs() < 0.002, "{}", fit["residuals"][0]);

@@ -75,6 +75,28 @@ fn simulated_families_reprice_their_own_quotes() {
 }
 
 #[test]
+fn a_fit_to_one_date_keeps_its_filter_stable() {
+    let (server, closes) = (Server::start(), simulated_closes(450, 3));
+    // The most that any day's variance moves when every return is a little larger.
+    let elasticity = |model: &Value| {
+        let [before, after] = [1.0, 1.0 + 1e-6].map(|power| {
+            let raised = |close| merged(close, json!({"close": number(&close["close"]).powf(power)}));
+            let closes: Vec<Value> = closes[..=300].iter().map(raised).collect();
+            let settings = json!({"model": model, "initial_variance": 2e-4, "rate": 0.03, "include_path": true});
+            let filtered = server.filter(merged(&settings, json!({"observations": closes}))).unwrap();
+            items(&filtered["path"]).iter().map(|day| number(&day["variance"]).ln()).collect::<Vec<_>>()
+        });
+        before.iter().zip(after).map(|(before, after)| (after - before).abs() / 1e-6).fold(0.0, f64::max)
+    };
+    let wild = json!({"heston_nandi": {"omega": 0.0, "alpha": 1e-5, "beta": 0.0, "gamma": 300.0}});
+    let mut panel = panel(&server, &wild, &closes, 1, EUROPEAN);
+    add_noise(&mut panel, 0.02);
+    let fit = fit(&server, &panel, &wild, json!({"start": wild}));
+    let (before, after) = (elasticity(&wild), elasticity(&fit["model"]));
+    assert!(before > 1000.0 && after < 30.0, "{before}, {after}: {fit}");
+}
+
+#[test]
 fn every_loss_recovers_the_model_from_american_quotes() {
     let (server, closes, model) = (Server::start(), simulated_closes(450, 4), heston_nandi());
     let panel = panel(&server, &model, &closes, 3, "EXERCISE_AMERICAN");

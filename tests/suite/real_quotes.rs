@@ -30,7 +30,8 @@ fn the_2019_panel_gives_the_reference_errors() {
     };
     assert_near!(rmse("ad-hoc"), 4.32, 0.005);
     assert_near!(rmse("black-scholes"), 9.40, 0.005);
-    assert!(rmse("heston-nandi") < rmse("ad-hoc"));
+    // A single date has several optima, so two searches do not agree as closely.
+    assert_near!(rmse("heston-nandi"), 3.33, 0.15);
 }
 
 #[test]

@@ -100,7 +100,7 @@ impl Contender {
             Problem::new(&specification, yardstick, window, (self.evidence == Evidence::Both).then_some(known))?;
         let monitor = Monitor::silent(yardstick.cancel);
         earlier
-            .map_or_else(|| problem.solve(monitor), |earlier| problem.follow(earlier, monitor))
+            .map_or_else(|| problem.solve(monitor), |earlier| problem.refit(earlier, monitor))
             .map(|fit| (fit.model, fit.converged))
     }
 }

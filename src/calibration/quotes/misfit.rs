@@ -16,6 +16,9 @@ use crate::pricing::sketch::{Sketch, Smile, Terms};
 
 /// Price errors below this share of the forward are the engines' own.
 const NOISE: f64 = 1e-7;
+/// Beyond this [`Yardstick::elasticity`] a filter is unstable. Left free, a fit to few dates hunts through such filters
+/// for one that happens to land on the right variance, and the next close throws it anywhere.
+pub(super) const STABLE_ELASTICITY: f64 = 20.0;
 
 pub(super) struct Misfit<'a> {
     pub space: &'a Space,
@@ -37,13 +40,14 @@ pub(super) struct Misfit<'a> {
 pub(super) struct Visit {
     pub point: Vector,
     pub model: Model,
+    /// One for each quote, and last the price of an unstable filter.
     pub errors: Vector,
     pub cost: f64,
 }
 
 /// The cost near a point.
 pub(super) struct Local {
-    /// Of the errors: a row for each quote, and a column for each coordinate.
+    /// Of the errors: a row for each, and a column for each coordinate.
     pub slopes: Matrix,
     pub gradient: Vector,
     pub curvature: Matrix,
@@ -105,8 +109,10 @@ impl<'a> Misfit<'a> {
         cost.is_finite().then_some(Visit { point, model, errors, cost })
     }
 
-    pub fn errors(&self, prices: impl IntoIterator<Item = f64>) -> Vector {
-        weighted_errors(self.sessions, self.yardstick.criterion.loss, &self.root_weights, prices)
+    pub fn errors(&self, model: &Model, prices: impl IntoIterator<Item = f64>) -> Option<Vector> {
+        let errors = weighted_errors(self.sessions, self.yardstick.criterion.loss, &self.root_weights, prices);
+        let excess = libm::log(self.yardstick.elasticity(model, self.sessions).ok()? / STABLE_ELASTICITY);
+        Some(errors.push(errors.norm() * excess.max(0.0)))
     }
 
     /// What turns half a sum of squared errors into cost, near a point.
@@ -139,7 +145,7 @@ impl<'a> Misfit<'a> {
     }
 
     fn sketched_errors(&self, sketch: &Sketch, offsets: &[f64], model: &Model) -> Option<Vector> {
-        Some(self.errors(self.sketched(sketch, model)?.zip(offsets).map(|(sketched, offset)| sketched + offset)))
+        self.errors(model, self.sketched(sketch, model)?.zip(offsets).map(|(sketched, offset)| sketched + offset))
     }
 
     /// European time values, in money.

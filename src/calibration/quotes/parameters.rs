@@ -1,6 +1,6 @@
 //! A model's parameters from quotes, alone or together with returns.
 
-use super::misfit::Misfit;
+use super::misfit::{Misfit, STABLE_ELASTICITY};
 use super::search::{Solution, explore, refine};
 use super::uncertainty::infer_at;
 use super::yardstick::{Prices, Yardstick};
@@ -12,9 +12,9 @@ use crate::error::{Error, Result};
 use crate::limits;
 use crate::model::{Family, Mean, Model, sample_variance};
 
-/// The gains, as shares of the sum of squares, at which a fit ends, and one of the many that follow it through time.
+/// The gains, as shares of the sum of squares, at which a fit ends, and a refit.
 const FINE: f64 = 3e-6;
-const FOLLOWING: f64 = 3e-4;
+const REFITTING: f64 = 3e-4;
 /// A risk premium of this many daily deviations is far beyond any that returns show.
 const IMPLAUSIBLE_PREMIUM: f64 = 0.25;
 
@@ -70,30 +70,29 @@ impl<'a> Problem<'a> {
 
     /// Searches from the family's usual starts, and from the caller's.
     pub fn solve(&self, monitor: Monitor) -> Result<Parameters> {
+        self.search(None, monitor)
+    }
+
+    /// A lighter search, for one window of many, with the last window's fit as one more start. That start alone would
+    /// stay in a valley long after the quotes have left it.
+    pub fn refit(&self, earlier: &Model, monitor: Monitor) -> Result<Parameters> {
+        self.search(Some(earlier), monitor)
+    }
+
+    fn search(&self, earlier: Option<&Model>, monitor: Monitor) -> Result<Parameters> {
         let (space, likelihood) = (&self.space, self.likelihood());
         let misfit = self.misfit(&likelihood);
         let mean = if self.is_joint { likelihood.plain_mean() } else { 0.0 };
         let of_returns = self.is_joint.then(|| returns::fit_until(&self.specification, self.returns, monitor.cancel));
         let of_returns = of_returns.transpose()?.map(|fit| fit.model);
-        let given = self.specification.start.iter().chain(&of_returns).filter_map(|model| space.point_of(model, mean));
-        let tries = if space.variance_parameters() > 4 { 3 } else { 2 };
-        let optima = explore(&misfit, given.collect(), [space.starts(mean), space.skewed_starts(mean)], tries, monitor);
-        Ok(self.describe(&misfit, refine(&misfit, optima, FINE, monitor)?, true))
-    }
-
-    /// Follows an earlier fit's optimum to these quotes. A search takes over if that fails, or loses the news from
-    /// the variance, since no descent brings that back.
-    pub fn follow(&self, earlier: &Model, monitor: Monitor) -> Result<Parameters> {
-        let likelihood = self.likelihood();
-        let misfit = self.misfit(&likelihood);
-        let optima =
-            explore(&misfit, Vec::from_iter(self.space.point_of(earlier, 0.0)), Default::default(), 0, monitor);
-        match refine(&misfit, optima, FOLLOWING, monitor) {
-            Ok(found) if found.end.model.has_random_variance() || earlier.family() == Family::Constant => {
-                Ok(self.describe(&misfit, found, false))
-            }
-            _ => self.solve(monitor),
-        }
+        let given = self.specification.start.iter().chain(&of_returns).chain(earlier);
+        let given = given.filter_map(|model| space.point_of(model, mean)).collect();
+        let (tries, tolerance) = match earlier {
+            Some(_) => (1, REFITTING),
+            None => (if space.variance_parameters() > 4 { 3 } else { 2 }, FINE),
+        };
+        let optima = explore(&misfit, given, [space.starts(mean), space.skewed_starts(mean)], tries, monitor);
+        Ok(self.describe(&misfit, refine(&misfit, optima, tolerance, monitor)?, earlier.is_none()))
     }
 
     fn likelihood(&self) -> Likelihood<'_> {
@@ -111,6 +110,10 @@ impl<'a> Problem<'a> {
         let contacts = space.contacts(&solution.end.point);
         let mut warnings = Vec::from_iter(self.held.clone());
         warnings.extend(contacts.iter().map(|contact| format!("the fit is on {}", contact.statement)));
+        if self.yardstick.elasticity(model, self.sessions).is_ok_and(|found| found > 0.9 * STABLE_ELASTICITY) {
+            let remedy = "use more dates, or fit jointly with returns";
+            warnings.push(format!("the fit is at the edge of the models whose filter is stable; {remedy}"));
+        }
         if !solution.converged {
             warnings.push(
                 "the fit did not converge, and has no standard errors: these are the best values found".to_owned(),

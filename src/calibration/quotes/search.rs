@@ -139,7 +139,8 @@ fn price_exactly(misfit: &Misfit, point: Vector) -> Result<Solution> {
     let model = misfit.space.model(&point)?;
     let states = misfit.yardstick.states(&model, misfit.sessions)?;
     let prices = misfit.yardstick.prices(&model, &states, misfit.sessions)?;
-    let end = misfit.judge(point, model, misfit.errors(prices.values.iter().copied())).ok_or_else(unsuited)?;
+    let errors = misfit.errors(&model, prices.values.iter().copied());
+    let end = errors.and_then(|errors| misfit.judge(point, model, errors)).ok_or_else(unsuited)?;
     Ok(Solution { end, prices, converged: false })
 }
 

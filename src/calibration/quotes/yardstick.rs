@@ -10,7 +10,7 @@ use crate::cancel::Cancel;
 use crate::error::{Error, Result};
 use crate::limits;
 use crate::market::{Contract, ResolvedMarket};
-use crate::model::{Model, VarianceState};
+use crate::model::{Filtered, Model, VarianceState};
 use crate::pricing::black::Black;
 use crate::pricing::{Pricer, Request, Valuation, Valuations};
 
@@ -50,6 +50,20 @@ impl<'a> Yardstick<'a> {
             states.push(filtered?.state);
         }
         Ok(states)
+    }
+
+    /// The largest elasticity of any day's variance to the size of the returns, up to the last date. It is at most 2
+    /// or so in a filter that forgets, and without bound in one that amplifies.
+    pub fn elasticity(&self, model: &Model, sessions: &[Session]) -> Result<f64> {
+        const NUDGE: f64 = 1e-7;
+        let returns = &self.returns[..sessions.last().map_or(0, |session| session.seen)];
+        let variances = |returns: &[f64]| {
+            let Filtered { days, state, .. } = model.filter(returns, self.rate, Some(self.initial_variance))?;
+            Ok::<_, Error>(days.into_iter().map(|day| day.variance).chain([state.next_variance]))
+        };
+        let larger: Vec<f64> = returns.iter().map(|value| value * (1.0 + NUDGE)).collect();
+        let changes = variances(returns)?.zip(variances(&larger)?).map(|(before, after)| (after / before - 1.0).abs());
+        Ok(changes.fold(0.0, f64::max) / NUDGE)
     }
 
     /// What the pricer itself gives for each mark of a date.

@@ -39,11 +39,11 @@ pub(super) type Bundle = [Strand; STRANDS];
 impl Strand {
     /// At expiry, before which `last_night` of a day's variance passes as a normal move.
     fn new(power: [Complex<f64>; LANES], factors: usize, last_night: f64) -> Self {
-        let split = |values: [Complex<f64>; LANES]| Complex::new(values.map(|z| z.re), values.map(|z| z.im));
-        let zero = Complex::new([0.0; LANES], [0.0; LANES]);
+        let split = |values: [Complex<f64>; LANES]| [values.map(|z| z.re), values.map(|z| z.im)];
+        let zero = Complexes::default();
         let mut b = vec![zero; factors];
         b[0] = split(power.map(|p| 0.5 * last_night * (p * p - p)));
-        let product = Complex::new([1.0; LANES], [0.0; LANES]);
+        let product = [[1.0; LANES], [0.0; LANES]];
         Self {
             power: split(power),
             a: zero,
@@ -51,8 +51,8 @@ impl Strand {
             margin: [1.0; LANES],
             sum: zero,
             product,
-            log_scale: zero.re,
-            turns: zero.re,
+            log_scale: [0.0; LANES],
+            turns: [0.0; LANES],
         }
     }
 
@@ -93,10 +93,11 @@ impl Strand {
     }
 
     fn take_logarithm(&mut self) {
+        let ([product_re, product_im], [sum_re, sum_im], [a_re, a_im]) = (&self.product, &self.sum, &mut self.a);
         for lane in 0..LANES {
-            let (re, im) = (self.product.re[lane], self.product.im[lane] + 0.0);
-            self.a.re[lane] = self.sum.re[lane] - 0.5 * self.log_scale[lane] - 0.25 * ln(re * re + im * im);
-            self.a.im[lane] = self.sum.im[lane] - 0.5 * (libm::atan2(im, re) + TAU * self.turns[lane]);
+            let (re, im) = (product_re[lane], product_im[lane] + 0.0);
+            a_re[lane] = sum_re[lane] - 0.5 * self.log_scale[lane] - 0.25 * ln(re * re + im * im);
+            a_im[lane] = sum_im[lane] - 0.5 * (libm::atan2(im, re) + TAU * self.turns[lane]);
         }
     }
 }

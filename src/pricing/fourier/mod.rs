@@ -172,7 +172,8 @@ impl Integrand {
         'bundles: for index in 0..most_nodes / NODES_PER_BUNDLE {
             for strand in coefficients.bundle(index, |node| Complex::new(0.5, node as f64 * spacing), cancel) {
                 let moment = state.moment(simd, strand);
-                let (value, frequency) = (moment.value(), Lanes::load(simd, &strand.power.im));
+                let [_, frequencies] = &strand.power;
+                let (value, frequency) = (moment.value(), Lanes::load(simd, frequencies));
                 // No true moment on this line is above one. The sum also catches a NaN.
                 let largest = (-(-value.norm_sqr()).least()).sqrt();
                 if !(largest <= 1.0 + 1e-9 && moment.margin.least() > 0.0 && value.re.sum().is_finite()) {
@@ -184,7 +185,7 @@ impl Integrand {
                 if let Some(sensitivity) = sensitivity {
                     self.by_variance.push(sensitivity.of(simd, strand, value).scale(weight).to_arrays());
                 }
-                let tail = largest / (PI * strand.power.im[LANES - 1]);
+                let tail = largest / (PI * frequencies[LANES - 1]);
                 if tail < best.0 {
                     best = (tail, self.terms.len());
                 }

@@ -7,7 +7,7 @@ use num_complex::Complex;
 
 use super::coefficients::{Bundle, NODES_PER_BUNDLE};
 use super::transform::AffineState;
-use crate::numerics::{Lanes, Real, Simd};
+use crate::numerics::{ComplexLanes, Lanes, Real, Simd};
 
 /// The logarithm of what counts as nothing, in forwards: 1e-12.
 pub(super) const LN_NEGLIGIBLE: f64 = -27.6;
@@ -44,8 +44,10 @@ impl Window {
             };
             // A true moment is at least one. A model whose variance can turn negative gives false ones far out.
             let room = (-ln_moment).if_below(1e-9, ln_moment - LN_NEGLIGIBLE, infinity);
-            *bound =
-                ((-moment.margin).if_below(0.0, room, infinity), (Lanes::load(simd, &strand.power.re) - 0.5).abs());
+            *bound = (
+                (-moment.margin).if_below(0.0, room, infinity),
+                (ComplexLanes::load(simd, &strand.power).re - 0.5).abs(),
+            );
         }
         let (puts, calls) = bounds.split_at(2);
 

@@ -8,7 +8,7 @@ use super::axes::{PriceAxis, Stencil, VARIANCE_POINTS, VarianceAxis};
 use crate::cancel::Cancel;
 use crate::model::{Dynamics, Shock};
 use crate::numerics::{
-    ComplexLanes, LANES, Lanes, Pair, RealFft, Simd, exp, gauss_legendre, ln, normal_pdf, vectorized,
+    ComplexLanes, Complexes, LANES, Lanes, RealFft, Simd, exp, gauss_legendre, ln, normal_pdf, vectorized,
 };
 use crate::pricing::cache::Cached;
 
@@ -36,7 +36,7 @@ struct Block {
     /// The variances that these rows can reach in a day.
     columns: Range<usize>,
     /// By frequency and then by column, as far as the frequencies that a day does not wipe out.
-    entries: Vec<Pair>,
+    entries: Vec<Complexes>,
 }
 
 /// One way that a day can go.
@@ -62,7 +62,7 @@ impl Kernel {
 
     /// `after = factors * M before`. Spectra are laid out by block of rows, and then by frequency.
     #[inline(always)]
-    pub fn apply<S: Simd>(&self, simd: S, before: &[Pair], factors: &[Pair], after: &mut [Pair]) {
+    pub fn apply<S: Simd>(&self, simd: S, before: &[Complexes], factors: &[Complexes], after: &mut [Complexes]) {
         let frequencies = self.geometry.prices.count / 2;
         // Keeps coefficients that die away clear of subnormal numbers, which are slow.
         let dust = ComplexLanes { re: Lanes::splat(simd, 1e-100), im: Lanes::splat(simd, 1e-100) };
@@ -72,12 +72,12 @@ impl Kernel {
                 let mut sum = ComplexLanes::zero(simd);
                 for (entry, column) in entries.iter().zip(block.columns.clone()) {
                     let source = &before[column / LANES * frequencies + m];
-                    sum = sum
-                        + ComplexLanes::load_pair(simd, entry) * ComplexLanes::splat_lane(simd, source, column % LANES);
+                    sum =
+                        sum + ComplexLanes::load(simd, entry) * ComplexLanes::splat_lane(simd, source, column % LANES);
                 }
-                *result = (sum * ComplexLanes::splat_lane(simd, &factors[m / LANES], m % LANES) + dust).to_pair();
+                *result = (sum * ComplexLanes::splat_lane(simd, &factors[m / LANES], m % LANES) + dust).to_arrays();
             }
-            wiped_out.fill(Pair::default());
+            wiped_out.fill(Complexes::default());
         }
     }
 }
@@ -95,7 +95,7 @@ impl Block {
         });
         let firsts = || rows.iter().flatten().map(|outcome| outcome.next.0 as usize);
         let columns = firsts().min().unwrap_or(0)..firsts().max().unwrap_or(0) + VARIANCE_POINTS;
-        let mut block = Self { entries: vec![Pair::default(); frequencies[0] * columns.len()], columns };
+        let mut block = Self { entries: vec![Complexes::default(); frequencies[0] * columns.len()], columns };
         for (lane, outcomes) in rows.iter().enumerate() {
             cancel.checkpoint();
             vectorized!(simd => block.fill_lane(simd, lane, outcomes, frequencies[lane], geometry.prices.frequency(1)));
@@ -122,7 +122,7 @@ impl Block {
                 *term = *term * *turn;
             }
             for (column, sum) in sums.iter_mut().enumerate() {
-                let [re, im] = std::mem::replace(sum, ComplexLanes::zero(simd)).to_pair();
+                let [re, im] = std::mem::replace(sum, ComplexLanes::zero(simd)).to_arrays();
                 for m in 0..LANES {
                     (entries[m * width + column][0][lane], entries[m * width + column][1][lane]) = (re[m], im[m]);
                 }

@@ -5,7 +5,7 @@ use super::kernel::Kernel;
 use super::tails::{Line, Tails};
 use crate::cancel::Cancel;
 use crate::market::Side;
-use crate::numerics::{ComplexLanes, LANES, Lanes, Pair, Real, Simd, exp, ln, vectorized};
+use crate::numerics::{ComplexLanes, Complexes, LANES, Lanes, Real, Simd, exp, ln, vectorized};
 
 /// From one stop to the next, with money in strikes.
 #[derive(Clone, Copy, Debug)]
@@ -28,7 +28,7 @@ impl Step {
 #[derive(Clone)]
 pub(super) struct Spectrum {
     /// Those of `f`, by block of rows and then by frequency.
-    pub coefficients: Vec<Pair>,
+    pub coefficients: Vec<Complexes>,
     pub tails: Tails,
 }
 
@@ -38,15 +38,15 @@ pub(super) struct Sweep<'a> {
     /// The side, if it may be exercised early.
     early: Option<Side>,
     pub spectrum: Spectrum,
-    spare: Vec<Pair>,
-    samples: Vec<Pair>,
-    scratch: Vec<Pair>,
+    spare: Vec<Complexes>,
+    samples: Vec<Complexes>,
+    scratch: Vec<Complexes>,
 }
 
 impl<'a> Sweep<'a> {
     pub fn resume(kernel: &'a Kernel, early: Option<Side>, spectrum: Spectrum) -> Self {
         let (prices, spare) = (kernel.geometry.prices, spectrum.coefficients.clone());
-        let samples = vec![Pair::default(); prices.count / 2];
+        let samples = vec![Complexes::default(); prices.count / 2];
         Self { kernel, prices, early, spectrum, spare, scratch: samples.clone(), samples }
     }
 
@@ -102,10 +102,10 @@ impl<'a> Sweep<'a> {
         let drift = ln(step.growth);
         vectorized!(simd => {
             // Growth shifts x, which turns each coefficient.
-            let mut factors = vec![Pair::default(); self.prices.count / 2 / LANES];
+            let mut factors = vec![Complexes::default(); self.prices.count / 2 / LANES];
             for (i, factor) in factors.iter_mut().enumerate() {
                 let turn = ComplexLanes::rotation(Lanes::counting_from(simd, i * LANES) * (self.prices.frequency(1) * drift));
-                *factor = (turn * (step.discount * step.growth.sqrt())).to_pair();
+                *factor = (turn * (step.discount * step.growth.sqrt())).to_arrays();
             }
             match step.night {
                 Some(share) => self.pass_night(simd, share, &factors),
@@ -118,7 +118,7 @@ impl<'a> Sweep<'a> {
 
     /// A normal move, after which variance no longer matters.
     #[inline(always)]
-    fn pass_night<S: Simd>(&mut self, simd: S, share: f64, factors: &[Pair]) {
+    fn pass_night<S: Simd>(&mut self, simd: S, share: f64, factors: &[Complexes]) {
         let frequencies = self.prices.count / 2;
         for (block, (before, after)) in self
             .spectrum
@@ -133,7 +133,7 @@ impl<'a> Sweep<'a> {
             for (m, (before, after)) in before.iter().zip(after).enumerate() {
                 let decay = (variance * (-0.5 * (self.prices.frequency(m).square() + 0.25))).at_least(-100.0).exp();
                 let factor = ComplexLanes::splat_lane(simd, &factors[m / LANES], m % LANES);
-                *after = (ComplexLanes::load_pair(simd, before) * factor).scale(decay).to_pair();
+                *after = (ComplexLanes::load(simd, before) * factor).scale(decay).to_arrays();
             }
         }
     }
