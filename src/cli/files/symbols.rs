@@ -1,5 +1,6 @@
 //! Option symbols, and the words for a call and a put.
 
+use super::dates::{Order, Spelling};
 use super::plain;
 use crate::api::OptionType;
 use crate::market::Date;
@@ -21,9 +22,38 @@ pub(in crate::cli) struct Symbol {
 }
 
 impl Symbol {
+    pub fn parse(text: &str) -> Option<Self> {
+        Self::spelled_out(text).or_else(|| Self::coded(text))
+    }
+
+    /// Reads brokers' `SPY 02/02/2026 450.00 C` and `SPY 02FEB26 450 Call`, and Bloomberg's
+    /// `SPY US 02/02/26 C450 Equity`. All of them put the month first.
+    fn spelled_out(text: &str) -> Option<Self> {
+        let words: Vec<&str> = text.split([' ', '-']).filter(|word| !word.is_empty()).take(10).collect();
+        let (root, rest) = match &words[..] {
+            [root, "US", rest @ .., "Equity" | "Index"] | [root, rest @ .., "Equity" | "Index"] | [root, rest @ ..] => {
+                (root, rest)
+            }
+            [] => return None,
+        };
+        let (date, side, strike) = match rest {
+            [date @ .., strike, side] | [date @ .., side, strike] if side_word(side).is_some() => {
+                (date, *side, *strike)
+            }
+            [date @ .., both] => both.split_at_checked(1).map(|(side, strike)| (date, side, strike))?,
+            [] => return None,
+        };
+        let (side, strike) = (side_word(side)?, strike.trim_start_matches('$').parse().ok().filter(|&k| k > 0.0)?);
+        let expiry = match Spelling::of(&date.join(" "))? {
+            Spelling::Numbers { .. } if date.len() > 1 || !date[0].contains('/') => return None,
+            spelling => spelling.read(Order::Mdy)?,
+        };
+        root.starts_with(char::is_alphabetic).then(|| Self { root: root.to_ascii_uppercase(), expiry, side, strike })
+    }
+
     /// Reads the OCC's `SPXW  260202C02800000`, with or without its spaces, brokers' `.SPY260202C450.5`, and Cboe's
     /// older `11 Jan 1075.00 (SPXW1128A1075-E)`.
-    pub fn parse(text: &str) -> Option<Self> {
+    fn coded(text: &str) -> Option<Self> {
         let inner = text.split_once('(').and_then(|(_, rest)| rest.split([')', '-']).next()).unwrap_or(text);
         let code =
             inner.trim_start_matches("O:").trim_start_matches(['.', '-']).replace([' ', '_'], "").to_ascii_uppercase();
@@ -45,5 +75,38 @@ impl Symbol {
             side: if is_call { OptionType::Call } else { OptionType::Put },
             strike: format!("{digits}{}", if is_thousandths { "e-3" } else { "" }).parse().ok()?,
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_spelling_gives_the_same_contract() {
+        let put =
+            Symbol { root: "ACME".into(), expiry: Date::constant(2026, 3, 6), side: OptionType::Put, strike: 95.5 };
+        for text in [
+            "ACME  260306P00095500",
+            "O:ACME260306P00095500",
+            "-ACME260306P95.5",
+            "ACME 260306 P 95.5",
+            "26 Mar 95.50 (ACME2606O95.5-E)",
+            "ACME 03/06/2026 95.50 P",
+            "ACME US 03/06/26 P95.5 Equity",
+            "ACME 3/6/26 P95.5 Index",
+            "ACME 06MAR26 95.5 P",
+            "ACME-6MAR26-95.5-P",
+            "ACME Mar 6 26 Put $95.50",
+            "ACME Mar06'26 95.5 PUT",
+            "ACME 2026-03-06 95.5 put",
+        ] {
+            assert_eq!(Symbol::parse(text).as_ref(), Some(&put), "{text}");
+        }
+        for text in
+            ["ACME", "ACME US Equity", "ACME 06.03.2026 95.5 P", "ACME 06-03-26 95.5 P", "ACME Mar 26 95 P", "é P"]
+        {
+            assert_eq!(Symbol::parse(text), None, "{text}");
+        }
     }
 }

@@ -49,7 +49,7 @@ const TITLES: [(Role, &str); 28] = [
         schluss, schlusskurs, clôture, cours de clôture, fermeture, cierre, precio de cierre, chiusura, fechamento, fecho, slot, \
         slotkoers, stängning, stängningskurs, slutkurs, sluttkurs, zamknięcie, kurs zamknięcia, kapanış, закрытие, цена закрытия, \
         終値, 收盘, 收盘价, 收盤價, 종가, dlyclose, prccd; last, last price, last trade, last sale, last traded price, settle, \
-        zuletzt, letzter, letzter kurs, dernier, último, ultimo prezzo, laatste, senaste, ostatnio, şimdi, trdprc 1; price, prc, \
+        zuletzt, letzter, letzter kurs, dernier, último, ultimo prezzo, laatste, senaste, ostatnio, şimdi, trdprc 1; price, prc, dlyprc, \
         kurs, preis, cours, prix, precio, prezzo, preço, koers, цена, 价格, nav, level, index level, index value, value, obs value, wert",
     ),
     (
