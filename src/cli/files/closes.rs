@@ -232,6 +232,20 @@ mod tests {
             .prop_map(|(first, cents, habits)| saved(first, &cents, habits))
     }
 
+    #[test]
+    fn a_stray_quotation_mark_hides_no_rows() {
+        let file = "date,close,note\n2024-01-02,10,\n2024-01-03,11,\"one\ntwo\n2024-01-04,12,\n2024-01-05,13,\n";
+        assert!(format!("{:#}", read(file.as_bytes()).unwrap_err()).contains("line 3 opens a quotation mark"));
+        assert_eq!(read(file.replace("two", "two\"").as_bytes()).unwrap().len(), 4);
+    }
+
+    #[test]
+    fn a_mistyped_date_does_not_reorder_the_rest() {
+        let rows: String = (10..25).map(|day| format!("{}/07/04,10\n", if day == 17 { 0 } else { day })).collect();
+        let error = read(format!("date,close\n{}", rows.replace("\n0/", "\n00/")).as_bytes()).unwrap_err();
+        assert!(format!("{error:#}").contains("line 9"), "{error:#}");
+    }
+
     // PROPTEST_CASES makes these a longer fuzz.
     proptest! {
         #![proptest_config(Config { rng_seed: RngSeed::Fixed(7), failure_persistence: None, ..Config::default() })]

@@ -134,10 +134,7 @@ fn date((year, digits): (u32, usize), month: u32, day: u32) -> Option<Date> {
 /// In a `series`, one day follows another, which few orders agree with.
 pub(super) fn settle(spellings: &[Spelling], given: Option<Order>, is_series: bool) -> Result<Order, usize> {
     let misfits = |order: Order| spellings.iter().filter(|spelling| spelling.read(order).is_none()).count();
-    let mut orders = vec![Order::Dmy, Order::Mdy, Order::Ymd];
-    let fewest = orders.iter().map(|&order| misfits(order)).min();
-    orders.retain(|&order| Some(misfits(order)) == fewest);
-    let is_daily = |&order: &Order| {
+    let is_daily = |order: Order| {
         let is_near = |pair: &&[Spelling]| {
             pair[0]
                 .read(order)
@@ -147,15 +144,20 @@ pub(super) fn settle(spellings: &[Spelling], given: Option<Order>, is_series: bo
         spellings.len() > 3 && 4 * spellings.windows(2).filter(is_near).count() >= 3 * (spellings.len() - 1)
     };
     let is_dotted = spellings.iter().any(|spelling| matches!(spelling, Spelling::Numbers { is_dotted: true, .. }));
-    let preferences: [&dyn Fn(&Order) -> bool; 3] =
-        [&|&order| Some(order) == given, &|order| is_series && is_daily(order), &|&order| {
+    // These come before the count of misfits, so that a mistyped date is refused and does not reorder the rest.
+    let preferences: [&dyn Fn(Order) -> bool; 3] =
+        [&|order| Some(order) == given, &|order| is_series && is_daily(order), &|order| {
             is_dotted && order == Order::Dmy
         }];
+    let mut orders = vec![Order::Dmy, Order::Mdy, Order::Ymd];
     for preferred in preferences {
-        if orders.iter().any(preferred) {
-            orders.retain(preferred);
+        let suits = |&order: &Order| preferred(order) && 4 * misfits(order) <= spellings.len();
+        if orders.iter().any(suits) {
+            orders.retain(suits);
         }
     }
+    let fewest = orders.iter().map(|&order| misfits(order)).min();
+    orders.retain(|&order| Some(misfits(order)) == fewest);
     match spellings
         .iter()
         .position(|spelling| orders.iter().any(|&order| spelling.read(order) != spelling.read(orders[0])))

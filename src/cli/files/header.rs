@@ -27,7 +27,7 @@ pub(super) struct View {
     pub side: Option<OptionType>,
 }
 
-fn is_value(text: &str) -> bool {
+pub(super) fn is_value(text: &str) -> bool {
     numbers::is_number(text) || dates::Spelling::of(text).is_some() || Symbol::parse(text).is_some()
 }
 
