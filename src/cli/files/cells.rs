@@ -111,16 +111,18 @@ pub(super) fn read(bytes: &[u8], flags: &FileFlags, score: impl Fn(&[Record]) ->
         records = split(&text, delimiter, usize::MAX);
     }
     ensure!(records.iter().all(|record| record.len() <= MOST_COLUMNS), "it has more than {MOST_COLUMNS} columns");
-    if let Some(record) = records.iter().find(|record| hides_rows(record, delimiter)) {
-        bail!("line {} opens a quotation mark, which runs on over the rows below", record.line);
+    for record in &records {
+        if let Some(column) = record.cells.iter().position(|cell| hides_rows(cell, delimiter)) {
+            bail!("line {}, column #{}: a quotation mark runs on over the rows below", record.line, column + 1);
+        }
     }
     Ok(Cells { records, delimiter: Some(delimiter), note })
 }
 
 /// A cell may hold several lines of text, but not lines of values.
-fn hides_rows(record: &Record, delimiter: u8) -> bool {
+fn hides_rows(cell: &str, delimiter: u8) -> bool {
     let is_row = |line: &str| line.split(char::from(delimiter)).filter(|text| is_value(text.trim())).nth(1).is_some();
-    record.cells.iter().flat_map(|cell| cell.lines().skip(1)).any(is_row)
+    cell.lines().skip(1).any(is_row)
 }
 
 /// The text, if it is in UTF-8, UTF-16 or UTF-32, with a byte-order mark or without.

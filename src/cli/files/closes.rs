@@ -235,7 +235,7 @@ mod tests {
     #[test]
     fn a_stray_quotation_mark_hides_no_rows() {
         let file = "date,close,note\n2024-01-02,10,\n2024-01-03,11,\"one\ntwo\n2024-01-04,12,\n2024-01-05,13,\n";
-        assert!(format!("{:#}", read(file.as_bytes()).unwrap_err()).contains("line 3 opens a quotation mark"));
+        assert!(format!("{:#}", read(file.as_bytes()).unwrap_err()).contains("line 3, column #3: a quotation mark"));
         assert_eq!(read(file.replace("two", "two\"").as_bytes()).unwrap().len(), 4);
     }
 
