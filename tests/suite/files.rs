@@ -120,6 +120,12 @@ fn an_ambiguous_file_names_the_flag_that_settles_it() {
             "--column close=#3",
             "9 on",
         ),
+        (
+            "Date,Ticker,Close\n2024-01-02,AA,10\n2024-01-02,BB,8\n2024-01-03,AA,11\n2024-01-03,BB,9",
+            "line 3, column \"Ticker\": the file holds both \"AA\" and \"BB\"; choose with --only '#2=NAME'",
+            "--only ticker=aa",
+            "11 on",
+        ),
         ("Date,AAA,BBB\n2024-01-02,10,8\n2024-01-03,11,9", "--column close=TITLE", "--column close=AAA", "11 on"),
     ] {
         server.write_file("file.csv", content);
@@ -174,6 +180,13 @@ fn chains_and_books_read_alike_in_any_layout() {
     ] {
         assert_eq!(fitted(content), clean, "{content}");
     }
+    let mixed = "underlying,symbol,bid,ask,spot\nXYZ,XYZ011116C00097500,5.1,5.3,100.5\n\
+                 ABC,ABC011116C00020000,1,1.1,20\nXYZ,XYZ011116P00097500,1.9,2,100.5";
+    server.write_file("mixed.csv", mixed);
+    let fit = "calibrate XYZ --objective spot-variance --quotes mixed.csv --rate 0.03";
+    assert!(complaint(server.try_run(fit, &[])).contains("line 3, column \"underlying\": the file holds both"));
+    assert!(complaint(server.try_run(&format!("{fit} --only underlying=XZY"), &[])).contains("there is no row"));
+    assert_eq!(server.run_json(&format!("{fit} --only #1=XYZ"), &[])["losses"], clean);
 
     let totals = |content: &str| {
         server.write_file("book.csv", content);

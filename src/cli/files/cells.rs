@@ -48,6 +48,10 @@ impl Record {
         inner('"').or_else(|| inner('\'')).map_or(text, str::trim)
     }
 
+    pub fn replace(&mut self, column: usize, text: &str) {
+        self.cells = self.cells.iter().enumerate().map(|(i, cell)| if i == column { text } else { cell }).collect();
+    }
+
     pub fn is_numeric(&self, column: usize) -> bool {
         self.numeric.get(column) == Some(&true)
     }

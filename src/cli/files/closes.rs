@@ -233,6 +233,30 @@ mod tests {
     }
 
     #[test]
+    fn a_series_is_found_without_its_usual_titles() {
+        let clean = read(b"date,close\n2024-01-02,11\n2024-01-03,12.5\n").unwrap();
+        for file in [
+            "2024.01.02,00:00,10,12,9,11,100\n2024.01.03,00:00,11,13,10,12.5,100\n",
+            "20240103;11,0;13,0;10,0;12,5\n20240102;10,0;12,0;9,0;11,0\n",
+            "1704153600000,10,12,9,11,500,1704239999999\n1704240000000,11,13,10,12.5,400,1704326399999\n",
+            "v,o,c,h,l,t\n123456789,10,11,12,9,1704171600000\n223456789,11,12.5,13,10,1704258000000\n",
+            "Year,Month,Day,Close\n2024,1,2,11\n2024,1,3,12.5\nSource: a vendor\n",
+            "Jour;Mois;Année;Cours\n2;janv.;2024;11\n3;janv.;2024;12,5\n",
+            "Year,Month,Day,Close\n2024,1,2024-01-02,11\n2024,1,2024-01-03,12.5\n",
+            "Date,Ticker,Close\n2024-01-02,OLD,11\n2024-01-03,NEW,12.5\n",
+        ] {
+            assert_eq!(read(file.as_bytes()).map_err(|error| format!("{error:#}")).as_ref(), Ok(&clean), "{file}");
+        }
+        for file in [
+            "Date,A,C,T\n2024-01-02,10,11,9\n2024-01-03,11,12,10\n",
+            "2024-01-02,10,12,9,13\n2024-01-03,11,13,10,12\n",
+            "10.5,123456789\n10.6,223456789\n",
+        ] {
+            assert!(read(file.as_bytes()).is_err(), "{file}");
+        }
+    }
+
+    #[test]
     fn a_stray_quotation_mark_hides_no_rows() {
         let file = "date,close,note\n2024-01-02,10,\n2024-01-03,11,\"one\ntwo\n2024-01-04,12,\n2024-01-05,13,\n";
         assert!(format!("{:#}", read(file.as_bytes()).unwrap_err()).contains("line 3, column #3: a quotation mark"));

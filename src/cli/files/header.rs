@@ -6,7 +6,7 @@ use anyhow::{Result, bail};
 
 use super::cells::Record;
 use super::vocabulary::words;
-use super::{FileFlags, Role, Symbol, dates, numbers, plain, side_word};
+use super::{FileFlags, Role, Symbol, dates, numbers, plain, series, side_word};
 use crate::api::OptionType;
 use crate::error::quoted;
 
@@ -88,8 +88,7 @@ impl Header {
             // Closes need no known title: a date beside a number is plain enough.
             _ if roles.contains(&Role::Close) => {
                 let is_close = |record: &Record| {
-                    record.filled().any(|(_, text)| dates::Spelling::of(text).is_some())
-                        && record.filled().filter(|(_, text)| is_value(text)).count() > 1
+                    series::has_date(record) && record.filled().filter(|(_, text)| is_value(text)).count() > 1
                 };
                 top.iter().position(is_close).map(|first| first..first)?
             }
@@ -136,6 +135,16 @@ impl Header {
         }
     }
 
+    /// By a title, or by a number such as `#2`.
+    pub fn columns_named(&self, name: &str) -> Vec<usize> {
+        let is_meant = |&column: &usize| {
+            let titles = &self.titles[column];
+            name == format!("#{}", column + 1)
+                || titles.iter().chain([&titles.join(" ")]).any(|own| plain(own) == plain(name))
+        };
+        (0..self.width()).filter(is_meant).collect()
+    }
+
     /// The role that suits a column best, and how well: by its titles together, or else by the lowest that has one.
     fn role_of(&self, column: usize, roles: &[Role]) -> Option<(usize, Role)> {
         let best = |title: &str| roles.iter().filter_map(|&role| Some((rank(role, title)?, role))).min();
@@ -153,12 +162,7 @@ impl Header {
     pub fn views(&self, roles: &[Role], flags: &FileFlags) -> Result<Vec<View>> {
         let mut common = View::default();
         for (role, title) in flags.column.iter().filter(|(role, _)| roles.contains(role)) {
-            let is_meant = |&column: &usize| {
-                let titles = &self.titles[column];
-                *title == format!("#{}", column + 1)
-                    || titles.iter().chain([&titles.join(" ")]).any(|own| plain(own) == plain(title))
-            };
-            match Vec::from_iter((0..self.width()).filter(is_meant))[..] {
+            match self.columns_named(title)[..] {
                 [column] => drop(common.columns.insert(*role, column)),
                 [] => bail!("--column {}: there is no column {}", role.name(), quoted(title)),
                 _ => bail!("--column {}: several columns are {}; give its number, as #2", role.name(), quoted(title)),

@@ -8,6 +8,8 @@ mod header;
 mod numbers;
 mod pending;
 mod row;
+mod selection;
+mod series;
 mod sheet;
 mod symbols;
 mod vocabulary;
@@ -33,6 +35,9 @@ pub(super) struct FileFlags {
     /// Read a value from the column of this title or number, as in close="Adj Close" or close=#5; may be repeated
     #[arg(long, value_name = "VALUE=TITLE", value_parser = column)]
     column: Vec<(Role, String)>,
+    /// Read only the rows that have this value in this column, as in Ticker=IBM; may be repeated
+    #[arg(long, value_name = "TITLE=VALUE", value_parser = condition)]
+    only: Vec<(String, String)>,
     /// How to read dates such as 03/04/25
     #[arg(long, value_name = "ORDER")]
     date_order: Option<Order>,
@@ -52,6 +57,11 @@ fn column(text: &str) -> Result<(Role, String), String> {
     let role = Role::all().find(|role| plain(role.name()) == plain(name));
     let names = || Vec::from_iter(Role::all().map(Role::name)).join(", ");
     Ok((role.ok_or_else(|| format!("the value must be one of {}", names()))?, title.to_owned()))
+}
+
+fn condition(text: &str) -> Result<(String, String), &'static str> {
+    let (title, value) = text.split_once('=').ok_or("must be like Ticker=IBM")?;
+    Ok((title.to_owned(), value.to_owned()))
 }
 
 fn encoding(label: &str) -> Result<&'static encoding_rs::Encoding, String> {

@@ -9,7 +9,7 @@ use anyhow::{Context, Result, ensure};
 use super::cells::{self, Cells, Record};
 use super::dates::{self, Order, Spelling};
 use super::header::{self, Header, View};
-use super::numbers::{self, Mark, is_missing};
+use super::numbers::{self, Mark};
 use super::{FileFlags, Role, Row, Symbol, plain, side_word};
 use crate::api::OptionType;
 use crate::cli::output;
@@ -21,13 +21,13 @@ const MOST_BYTES: u64 = 1 << 30;
 pub(in crate::cli) struct Sheet {
     pub name: String,
     pub(super) header: Header,
-    views: Vec<View>,
+    pub(super) views: Vec<View>,
     preamble: Vec<Record>,
-    records: Vec<Record>,
+    pub(super) records: Vec<Record>,
     pub(super) order: Order,
     /// By column; `None` where nothing in the file settles it.
     pub(super) marks: BTreeMap<usize, Option<Mark>>,
-    notes: Vec<String>,
+    pub(super) notes: Vec<String>,
 }
 
 impl Sheet {
@@ -70,6 +70,10 @@ impl Sheet {
         sheet.notes.push(sheet.describe_columns());
         sheet.skip_remarks();
         sheet.check_shape(delimiter)?;
+        sheet.select(flags)?;
+        if !roles.contains(&Role::Underlying) {
+            sheet.check_one_underlying(is_series)?;
+        }
         sheet.settle_dates(flags, is_series)?;
         sheet.settle_marks(flags, delimiter);
         Ok(sheet)
@@ -104,34 +108,6 @@ impl Sheet {
             dates.first().copied().filter(|_| dates.len() == 1),
             labelled.or_else(|| number(self.preamble.iter().find(is_beside_name)?.cell(1))),
         )
-    }
-
-    /// A series may have a title that no list could know. The only column of dates, or of numbers, is then the one.
-    fn infer_series(&mut self) {
-        for role in [Role::Date, Role::Close] {
-            let suits =
-                |text: &str| if role == Role::Date { Spelling::of(text).is_some() } else { numbers::is_number(text) };
-            let is_candidate = |column: &usize| {
-                let cells: Vec<&str> = self
-                    .records
-                    .iter()
-                    .take(50)
-                    .map(|record| record.cell(*column))
-                    .filter(|text| !is_missing(text))
-                    .collect();
-                let words: Vec<String> =
-                    self.header.titles(*column).iter().flat_map(|title| super::vocabulary::words(title)).collect();
-                let is_otherwise = words.iter().any(|word| {
-                    ["open", "high", "low", "volume", "return", "returns", "change"].contains(&word.as_str())
-                });
-                let is_free = !self.views[0].columns.values().any(|taken| taken == column) && !is_otherwise;
-                is_free && 2 * cells.iter().filter(|text| suits(text)).count() > cells.len()
-            };
-            let is_known = self.has(role) || (role == Role::Close && self.has(Role::AdjustedClose));
-            if let (false, &[column]) = (is_known, &Vec::from_iter((0..self.header.width()).filter(is_candidate))[..]) {
-                self.views[0].columns.insert(role, column);
-            }
-        }
     }
 
     fn describe_columns(&self) -> String {
