@@ -14,8 +14,14 @@ const DATE_PARTS: [&[&str]; 3] = [
     &["day", "dd", "tag", "jour", "dia", "giorno", "dag", "日"],
 ];
 
+/// Data frames write whole numbers as `2024.0` once their column has a gap.
+fn whole(text: &str) -> &str {
+    text.strip_suffix(".0").or(text.strip_suffix(",0")).unwrap_or(text)
+}
+
 /// `YYYYMMDD` or Unix time. A spreadsheet's count of days is too like a price to be taken for a date unasked.
 fn is_numbered_date(text: &str) -> bool {
+    let text = whole(text);
     text.len() >= 8 && text.bytes().all(|byte| byte.is_ascii_digit()) && Spelling::in_date_column(text).is_some()
 }
 
@@ -92,7 +98,7 @@ impl Sheet {
             return;
         }
         for record in self.records.iter_mut().filter(|record| numbers::is_number(record.cell(year))) {
-            record.replace(day, &[year, month, day].map(|column| record.cell(column)).join("-"));
+            record.replace(day, &[year, month, day].map(|column| whole(record.cell(column))).join("-"));
         }
         self.views[0].columns.insert(Role::Date, day);
         let [year, month, day] = [year, month, day].map(|column| self.header.label(column));
