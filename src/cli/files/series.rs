@@ -4,7 +4,7 @@ use super::cells::Record;
 use super::dates::Spelling;
 use super::numbers::{self, Mark, is_missing};
 use super::vocabulary::words;
-use super::{Role, Sheet, plain};
+use super::{Role, Sheet};
 
 const SAMPLE_ROWS: usize = 50;
 const NOT_CLOSES: [&str; 7] = ["open", "high", "low", "volume", "return", "returns", "change"];
@@ -43,8 +43,7 @@ impl Sheet {
     }
 
     fn titled(&self, names: &[&str]) -> Option<usize> {
-        let is_named = |title: &String| names.contains(&plain(title).as_str());
-        (0..self.header.width()).find(|&column| self.header.titles(column).iter().any(is_named))
+        names.iter().flat_map(|name| self.header.columns_named(name)).min()
     }
 
     fn mostly(&self, column: usize, suits: impl Fn(&str) -> bool) -> bool {
@@ -69,7 +68,7 @@ impl Sheet {
         self.mostly(column, is_numbered_date).then_some(column)
     }
 
-    /// `C` alone may be a ticker. With no titles, a high and a low must enclose their neighbours in every row.
+    /// `C` alone may be a ticker. With no titles, a high and a low must enclose their neighbours in each row sampled.
     fn close_of_bars(&mut self) -> Option<usize> {
         if let [Some(_), Some(_), Some(_), close] = ["o", "h", "l", "c"].map(|letter| self.titled(&[letter])) {
             return close;
@@ -81,11 +80,11 @@ impl Sheet {
                 Some(([open?, close?], low?..=high?))
             });
             let bars = Vec::from_iter(bars);
-            (first..first + 4).all(|column| self.header.titles(column).is_empty())
-                && bars.iter().any(|(_, range)| range.start() < range.end())
+            bars.iter().any(|(_, range)| range.start() < range.end())
                 && bars.iter().all(|(ends, range)| ends.iter().all(|end| range.contains(end)))
         };
-        let open = (0..self.header.width()).find(starts_bars)?;
+        let is_untitled = |&first: &usize| (first..first + 4).all(|column| self.header.titles(column).is_empty());
+        let open = (0..self.header.width()).filter(is_untitled).find(starts_bars)?;
         self.notes.push(format!("took columns #{} to #{} for the open, high, low and close", open + 1, open + 4));
         Some(open + 3)
     }
