@@ -187,6 +187,8 @@ fn chains_and_books_read_alike_in_any_layout() {
     assert!(complaint(server.try_run(fit, &[])).contains("line 3, column \"underlying\": the file holds both"));
     assert!(complaint(server.try_run(&format!("{fit} --only underlying=XZY"), &[])).contains("there is no row"));
     assert_eq!(server.run_json(&format!("{fit} --only #1=XYZ"), &[])["losses"], clean);
+    server.write_file("twice.csv", "date,ticker,close,ticker\n2024-01-02,AA,10,BB\n");
+    assert!(complaint(server.try_run("filter X twice.csv --only ticker=AA", &[])).contains("several columns"));
 
     let totals = |content: &str| {
         server.write_file("book.csv", content);

@@ -12,9 +12,15 @@ impl Sheet {
     /// A command may read two files, of which only one has the column.
     pub(super) fn select(&mut self, flags: &FileFlags) -> Result<()> {
         for (title, value) in &flags.only {
-            let Some(&column) = self.header.columns_named(title).first() else {
-                self.notes.push(format!("has no column {} for --only", quoted(title)));
-                continue;
+            let column = match self.header.columns_named(title)[..] {
+                [column] => column,
+                [] => {
+                    self.notes.push(format!("has no column {} for --only", quoted(title)));
+                    continue;
+                }
+                _ => {
+                    bail!("{}: --only: several columns are {}; give its number, as '#2=NAME'", self.name, quoted(title))
+                }
             };
             let before = self.records.len();
             self.records.retain(|record| record.cell(column).eq_ignore_ascii_case(value));
