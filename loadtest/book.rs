@@ -51,7 +51,8 @@ fn revalue(server: &Server, count: usize, spot: f64) -> f64 {
     });
     let start = Instant::now();
     RUNTIME.block_on(async {
-        let mut replies = server.client().revalue(tokio_stream::iter(messages)).await.unwrap().into_inner();
+        let mut client = api::garch_service_client::GarchServiceClient::new(server.channel.clone());
+        let mut replies = client.revalue(tokio_stream::iter(messages)).await.unwrap().into_inner();
         loop {
             if let Some(summary) = replies.message().await.unwrap().unwrap().summary {
                 return assert_eq!((summary.positions, summary.failed), (count as u64, 0));

@@ -3,7 +3,7 @@
 use std::pin::Pin;
 use std::time::{Duration, Instant};
 
-use garchd::api::{self, from_json};
+use garchd::rpc::{self, from_json};
 use serde_json::{Value, json};
 use tonic::Status;
 use tonic_health::pb::{HealthCheckRequest, health_client::HealthClient};
@@ -27,8 +27,8 @@ fn server() -> (Server, Vec<Value>) {
 /// On a connection of its own, with the cache warmed.
 fn price(server: &Server, request: &Value) -> impl Fn() -> Call + Clone + use<> {
     server.price(request.clone()).unwrap();
-    let client = api::garch_service_client::GarchServiceClient::new(connect(&server.url));
-    let request: api::PriceRequest = from_json(request).unwrap();
+    let client = rpc::garch_service_client::GarchServiceClient::new(connect(&server.url));
+    let request: rpc::PriceRequest = from_json(request).unwrap();
     move || {
         let (mut client, request) = (client.clone(), request.clone());
         Box::pin(async move { client.price(request).await.map(drop) })
@@ -46,7 +46,7 @@ fn jobs(server: &Server) -> f64 {
         .sum()
 }
 
-fn evaluation(server: &Server, closes: &[Value]) -> api::EvaluateRequest {
+fn evaluation(server: &Server, closes: &[Value]) -> rpc::EvaluateRequest {
     let models: Vec<Value> = (0..32).map(|i| json!({"name": format!("{i}"), "family": "FAMILY_FIGARCH"})).collect();
     from_json(&merged(&panel(server, &ngarch_json(), closes, 6, "EXERCISE_EUROPEAN"), json!({"models": models})))
         .unwrap()
@@ -79,7 +79,7 @@ pub fn priority() -> bool {
     let (mut fitter, mut booker, fit) = (server.client(), server.client(), evaluation(&server, &closes));
     let setup = json!({"method": {"engine": "ENGINE_MONTE_CARLO"}, "scenarios": vec![json!({}); 50]});
     let positions = vec![json!({"underlying": "A", "contract": put(95.0, 250), "quantity": 1}); 20_000];
-    let book: api::RevalueRequest = from_json(&json!({"setup": setup, "positions": positions})).unwrap();
+    let book: rpc::RevalueRequest = from_json(&json!({"setup": setup, "positions": positions})).unwrap();
     let heavy = RUNTIME.spawn(async move {
         let (mut fit, mut book) =
             (fitter.evaluate(fit).await?.into_inner(), booker.revalue(tokio_stream::once(book)).await?.into_inner());
@@ -148,7 +148,7 @@ pub fn cancel() -> bool {
     ] {
         let stop_after = |milliseconds: u64| {
             let (mut client, fit) = (server.client(), fit.clone());
-            let request: Option<api::PriceRequest> = request.as_ref().map(|request| from_json(request).unwrap());
+            let request: Option<rpc::PriceRequest> = request.as_ref().map(|request| from_json(request).unwrap());
             let call = RUNTIME.spawn(async move {
                 match request {
                     Some(request) => drop(client.price(request).await),

@@ -30,6 +30,7 @@ pub mod market;
 pub mod model;
 mod numerics;
 pub mod pricing;
+pub mod rpc;
 mod service;
 mod store;
 

@@ -8,15 +8,15 @@ use anyhow::Result;
 use super::contract_rows::{CONTRACT_ROLES, read_contract, read_market};
 use super::contracts::Style;
 use super::files::{FileFlags, Role, Row, Sheet, Symbol, plain, side_word};
-use crate::api::{self, revalue_setup::Terms, scenario::Shift};
+use crate::rpc::{self, revalue_setup::Terms, scenario::Shift};
 
 /// The positions, and a market for each underlying: `market` where that is set, else what the file says.
 pub(super) fn read_book(
     path: &Path,
     style: &Style,
-    market: &api::Market,
+    market: &rpc::Market,
     files: &FileFlags,
-) -> Result<(Vec<api::Position>, Vec<Terms>)> {
+) -> Result<(Vec<rpc::Position>, Vec<Terms>)> {
     // A date in a book is more often that of the trade than of the valuation, so only the flag gives one.
     let roles = [Role::Underlying, Role::Quantity, Role::Multiplier].into_iter().chain(CONTRACT_ROLES);
     let sheet = Sheet::read(path, &Vec::from_iter(roles.filter(|&role| role != Role::Date)), files)?;
@@ -31,7 +31,7 @@ pub(super) fn read_book(
             return Err(row.error(Role::Underlying, "an earlier row gives it another spot, rate or yield"));
         }
         let (quantity, mut contract) = (read_quantity(&row)?, read_contract(&row, style)?);
-        positions.push(api::Position {
+        positions.push(rpc::Position {
             id: std::mem::take(&mut contract.id),
             underlying,
             contract: Some(contract),
@@ -59,17 +59,17 @@ fn read_quantity(row: &Row) -> Result<f64> {
 }
 
 /// Rows that share a name make one scenario. A row with an underlying moves only that one.
-pub(super) fn read_scenarios(path: &Path, files: &FileFlags) -> Result<Vec<api::Scenario>> {
+pub(super) fn read_scenarios(path: &Path, files: &FileFlags) -> Result<Vec<rpc::Scenario>> {
     use Role::{DaysPassed, LongRunVolatility, Rate, Scenario, Spot, Underlying, Volatility};
     let sheet =
         Sheet::read(path, &[Scenario, Spot, Volatility, Rate, DaysPassed, Underlying, LongRunVolatility], files)?;
-    let mut scenarios: Vec<api::Scenario> = Vec::new();
+    let mut scenarios: Vec<rpc::Scenario> = Vec::new();
     for row in sheet.rows() {
         let (name, days_passed) = (row.need(Scenario, row.text(Scenario))?.to_owned(), row.count(DaysPassed)?);
         let scenario = match scenarios.iter().rposition(|scenario| scenario.name == name) {
             Some(known) => &mut scenarios[known],
             None => {
-                scenarios.push_mut(api::Scenario { name, days_passed: days_passed.unwrap_or(0), ..Default::default() })
+                scenarios.push_mut(rpc::Scenario { name, days_passed: days_passed.unwrap_or(0), ..Default::default() })
             }
         };
         if days_passed.is_some_and(|days| days != scenario.days_passed) {

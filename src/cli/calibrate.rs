@@ -14,7 +14,7 @@ use super::output::{self, Table, digits, parse_enum, percent};
 use super::progress::{Bar, Bars};
 use super::ranking::Ranking;
 use super::{report, scores};
-use crate::api::{self, Objective, calibrate_with_progress_response::Event};
+use crate::rpc::{self, Objective, calibrate_with_progress_response::Event};
 
 /// The history that `calibrate` and `evaluate` work from.
 #[derive(Args)]
@@ -29,7 +29,7 @@ pub(super) struct HistoryFlags {
 }
 
 impl HistoryFlags {
-    pub fn read(&self, files: &FileFlags) -> Result<Vec<api::Observation>> {
+    pub fn read(&self, files: &FileFlags) -> Result<Vec<rpc::Observation>> {
         self.range.read_closes(self.closes.as_deref(), files)
     }
 
@@ -52,8 +52,8 @@ pub(super) struct Calibrate {
     #[arg(long, value_parser = |text: &str| parse_enum(text, "OBJECTIVE_", Objective::as_str_name))]
     objective: Option<Objective>,
     /// A model to start from, besides the usual points; the one to hold, for spot-variance
-    #[arg(long, value_name = "JSON|@FILE", value_parser = message::<api::Model>)]
-    start: Option<api::Model>,
+    #[arg(long, value_name = "JSON|@FILE", value_parser = message::<rpc::Model>)]
+    start: Option<rpc::Model>,
     /// Make a converged fit the underlying's model
     #[arg(long, requires = "name")]
     publish: bool,
@@ -88,9 +88,9 @@ impl Calibrate {
         );
         let page = self.report.as_deref().map(PendingFile::create).transpose()?;
         let (market, has_quotes) = (self.market.message(), self.quotes.quotes.is_some());
-        let only_the_rate = api::Market { rate: market.rate, ..Default::default() };
+        let only_the_rate = rpc::Market { rate: market.rate, ..Default::default() };
         ensure!(has_quotes || market == only_the_rate, "without --quotes, the only market flag that counts is --rate");
-        let template = api::CalibrateRequest {
+        let template = rpc::CalibrateRequest {
             underlying: self.history.name.clone().unwrap_or_default(),
             observations: self.history.read(&self.files)?,
             mean: self.forms.mean.into(),
@@ -127,7 +127,7 @@ impl Calibrate {
         let mut tables = if is_alone { fit_tables(*form, best) } else { ranking.tables() };
         tables.extend([scores::dropped(&best.dropped), scores::residuals(&best.residuals, &template.chains)]);
         match (self.connection.json, is_alone) {
-            (true, true) => output::json(&api::to_json(best)),
+            (true, true) => output::json(&rpc::to_json(best)),
             (true, false) => output::json(&ranking.to_json()),
             (false, _) => output::tables(&tables),
         }?;
@@ -145,15 +145,15 @@ impl Calibrate {
 /// A few at a time, which keeps a server busy without filling its queue.
 async fn fit_all(
     client: Client,
-    template: &api::CalibrateRequest,
+    template: &rpc::CalibrateRequest,
     forms: &[Form],
-) -> Result<Vec<(Form, Result<api::CalibrateResponse>)>> {
+) -> Result<Vec<(Form, Result<rpc::CalibrateResponse>)>> {
     let (bars, turns) = (Bars::default(), std::sync::Arc::new(tokio::sync::Semaphore::new(4)));
     let mut running = Vec::new();
     for &form in forms {
         let turn = turns.clone().acquire_owned().await?;
         let Form { family, further_lags, truncation, shock } = form;
-        let request = api::CalibrateRequest {
+        let request = rpc::CalibrateRequest {
             family: family.into(),
             shock: shock.into(),
             further_lags,
@@ -170,8 +170,8 @@ async fn fit_all(
     Ok(fits)
 }
 
-async fn fit_one(mut client: Client, request: api::CalibrateRequest, bar: Bar) -> Result<api::CalibrateResponse> {
-    let request = api::CalibrateWithProgressRequest { calibration: Some(request) };
+async fn fit_one(mut client: Client, request: rpc::CalibrateRequest, bar: Bar) -> Result<rpc::CalibrateResponse> {
+    let request = rpc::CalibrateWithProgressRequest { calibration: Some(request) };
     let mut stream = answer(client.calibrate_with_progress(request).await)?;
     while let Some(message) = stream.message().await.map_err(refusal)? {
         match message.event {
@@ -183,8 +183,8 @@ async fn fit_one(mut client: Client, request: api::CalibrateRequest, bar: Bar) -
     bail!("the server ended the call with no result")
 }
 
-pub(super) fn fit_tables(form: Form, fit: &api::CalibrateResponse) -> Vec<Table> {
-    let row = |estimate: &api::calibrate_response::Estimate| {
+pub(super) fn fit_tables(form: Form, fit: &rpc::CalibrateResponse) -> Vec<Table> {
+    let row = |estimate: &rpc::calibrate_response::Estimate| {
         vec![estimate.name.clone(), digits(estimate.value, 6), digits(estimate.standard_error, 3)]
     };
     let mut facts =
@@ -200,8 +200,8 @@ pub(super) fn fit_tables(form: Form, fit: &api::CalibrateResponse) -> Vec<Table>
     ]
 }
 
-fn return_facts(log_likelihood: f64, diagnostics: &api::Diagnostics) -> Vec<(&'static str, String)> {
-    let test = |test: Option<api::diagnostics::LjungBox>| {
+fn return_facts(log_likelihood: f64, diagnostics: &rpc::Diagnostics) -> Vec<(&'static str, String)> {
+    let test = |test: Option<rpc::diagnostics::LjungBox>| {
         test.map(|test| format!("Q({}) = {:.2}, p = {:.4}", test.lags, test.statistic, test.p_value))
             .unwrap_or_default()
     };

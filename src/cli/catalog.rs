@@ -5,7 +5,7 @@ use clap::Args;
 
 use super::client::{Connection, answer};
 use super::output::{self, Table, annual_volatility, percent};
-use crate::api;
+use crate::rpc;
 
 const PAGE: u32 = 1000;
 
@@ -27,11 +27,11 @@ impl List {
         loop {
             page_token = if let Some(name) = self.versions.clone() {
                 let page =
-                    answer(client.list_versions(api::ListVersionsRequest { name, page_size: PAGE, page_token }).await)?;
+                    answer(client.list_versions(rpc::ListVersionsRequest { name, page_size: PAGE, page_token }).await)?;
                 found.extend(page.versions);
                 page.next_page_token
             } else {
-                let request = api::ListUnderlyingsRequest { prefix: self.prefix.clone(), page_size: PAGE, page_token };
+                let request = rpc::ListUnderlyingsRequest { prefix: self.prefix.clone(), page_size: PAGE, page_token };
                 let page = answer(client.list_underlyings(request).await)?;
                 output::warn(&page.warnings);
                 found.extend(page.underlyings);
@@ -42,10 +42,10 @@ impl List {
             }
         }
         if self.connection.json {
-            return output::json(&found.iter().map(api::to_json).collect());
+            return output::json(&found.iter().map(rpc::to_json).collect());
         }
-        let row = |underlying: api::Underlying| {
-            let family = underlying.model.and_then(|model| api::to_json(&model).as_object()?.keys().next().cloned());
+        let row = |underlying: rpc::Underlying| {
+            let family = underlying.model.and_then(|model| rpc::to_json(&model).as_object()?.keys().next().cloned());
             vec![
                 underlying.name,
                 family.unwrap_or_default(),
@@ -74,10 +74,10 @@ pub(super) struct Delete {
 
 impl Delete {
     pub async fn run(self) -> Result<()> {
-        let request = api::DeleteUnderlyingRequest { name: self.name.clone(), expected_version: self.expected_version };
+        let request = rpc::DeleteUnderlyingRequest { name: self.name.clone(), expected_version: self.expected_version };
         let response = answer(self.connection.open().await?.delete_underlying(request).await)?;
         match self.connection.json {
-            true => output::json(&api::to_json(&response)),
+            true => output::json(&rpc::to_json(&response)),
             false => output::tables(&[Table::of_facts(vec![("deleted", self.name)])]),
         }
     }

@@ -12,7 +12,7 @@ use super::contracts::Style;
 use super::files::{FileFlags, Role, Row, Sheet};
 use super::market::MethodFlags;
 use super::output::parse_enum;
-use crate::api::{self, Loss, contract::Maturity, curve_point::Tenor};
+use crate::rpc::{self, Loss, contract::Maturity, curve_point::Tenor};
 
 #[derive(Args)]
 #[command(next_help_heading = "Quotes")]
@@ -55,11 +55,11 @@ pub(super) struct QuoteFlags {
 }
 
 impl QuoteFlags {
-    pub fn screen(&self) -> Option<api::Screen> {
+    pub fn screen(&self) -> Option<rpc::Screen> {
         let Self {
             min_days, max_days, min_moneyness, max_moneyness, min_price, out_of_the_money, parity_forwards, ..
         } = *self;
-        let screen = api::Screen {
+        let screen = rpc::Screen {
             min_days,
             max_days,
             min_moneyness,
@@ -71,12 +71,12 @@ impl QuoteFlags {
         self.quotes.is_some().then_some(screen)
     }
 
-    pub fn method(&self) -> Option<api::Method> {
-        Some(self.method.message()).filter(|method| *method != api::Method::default())
+    pub fn method(&self) -> Option<rpc::Method> {
+        Some(self.method.message()).filter(|method| *method != rpc::Method::default())
     }
 
     /// A chain for each market in the file. `market` overrides what the file says.
-    pub fn read(&self, market: &api::Market, files: &FileFlags) -> Result<Vec<api::Chain>> {
+    pub fn read(&self, market: &rpc::Market, files: &FileFlags) -> Result<Vec<rpc::Chain>> {
         let Some(path) = &self.quotes else { return Ok(Vec::new()) };
         let sheet = Sheet::read(
             path,
@@ -90,47 +90,47 @@ impl QuoteFlags {
             "{}: no column is known as the price, or as the bid and the ask; name them with --column",
             sheet.name
         );
-        let mut chains: BTreeMap<(String, Vec<u8>), api::Chain> = BTreeMap::new();
+        let mut chains: BTreeMap<(String, Vec<u8>), rpc::Chain> = BTreeMap::new();
         for row in sheet.rows() {
             let (quote, market) = (self.read_quote(&row, has_spreads)?, read_market(&row, market.clone())?);
             let chain = chains.entry((market.valuation_date.clone(), market.encode_to_vec()));
-            chain.or_insert(api::Chain { market: Some(market), quotes: Vec::new() }).quotes.push(quote);
+            chain.or_insert(rpc::Chain { market: Some(market), quotes: Vec::new() }).quotes.push(quote);
         }
         Ok(with_rate_curves(chains.into_values().collect()))
     }
 
     /// A missing price is no market, which the screen drops and counts. A last trade may be days old, so it never
     /// stands in for a bid and an ask.
-    fn read_quote(&self, row: &Row, has_spreads: bool) -> Result<api::Quote> {
+    fn read_quote(&self, row: &Row, has_spreads: bool) -> Result<rpc::Quote> {
         let (contract, weight) = (Some(read_contract(row, &self.style)?), row.number(Role::Weight)?);
-        let quote = api::Quote { contract, weight, ..Default::default() };
+        let quote = rpc::Quote { contract, weight, ..Default::default() };
         if !has_spreads {
-            return Ok(api::Quote { price: row.number(Role::Price)?.or(Some(0.0)), ..quote });
+            return Ok(rpc::Quote { price: row.number(Role::Price)?.or(Some(0.0)), ..quote });
         }
         let (bid, ask) = row.number(Role::Bid)?.zip(row.number(Role::Ask)?).unwrap_or_default();
-        Ok(api::Quote { bid: Some(bid), ask: Some(ask), ..quote })
+        Ok(rpc::Quote { bid: Some(bid), ask: Some(ask), ..quote })
     }
 }
 
 /// Joins the chains that differ only in having a rate for each expiry, so that they share their engines' work.
-fn with_rate_curves(chains: Vec<api::Chain>) -> Vec<api::Chain> {
-    let without_rate = |chain: &api::Chain| api::Market { rate: None, ..chain.market.clone().unwrap_or_default() };
-    let mut groups: BTreeMap<(String, Vec<u8>), Vec<api::Chain>> = BTreeMap::new();
+fn with_rate_curves(chains: Vec<rpc::Chain>) -> Vec<rpc::Chain> {
+    let without_rate = |chain: &rpc::Chain| rpc::Market { rate: None, ..chain.market.clone().unwrap_or_default() };
+    let mut groups: BTreeMap<(String, Vec<u8>), Vec<rpc::Chain>> = BTreeMap::new();
     for chain in chains {
         let market = without_rate(&chain);
         groups.entry((market.valuation_date.clone(), market.encode_to_vec())).or_default().push(chain);
     }
-    let join = |((date, _), group): ((String, _), Vec<api::Chain>)| match rate_curve(&date, &group) {
+    let join = |((date, _), group): ((String, _), Vec<rpc::Chain>)| match rate_curve(&date, &group) {
         Some(rate_curve) => {
-            let market = Some(api::Market { rate_curve, ..without_rate(&group[0]) });
-            vec![api::Chain { market, quotes: group.into_iter().flat_map(|chain| chain.quotes).collect() }]
+            let market = Some(rpc::Market { rate_curve, ..without_rate(&group[0]) });
+            vec![rpc::Chain { market, quotes: group.into_iter().flat_map(|chain| chain.quotes).collect() }]
         }
         None => group,
     };
     groups.into_iter().flat_map(join).collect()
 }
 
-fn rate_curve(date: &str, chains: &[api::Chain]) -> Option<Vec<api::CurvePoint>> {
+fn rate_curve(date: &str, chains: &[rpc::Chain]) -> Option<Vec<rpc::CurvePoint>> {
     let mut rates: BTreeMap<&str, f64> = BTreeMap::new();
     for chain in chains {
         let rate = chain.market.as_ref()?.rate?;
@@ -141,7 +141,7 @@ fn rate_curve(date: &str, chains: &[api::Chain]) -> Option<Vec<api::CurvePoint>>
             }
         }
     }
-    let point = |(expiry, rate): (&str, f64)| api::CurvePoint { tenor: Some(Tenor::Date(expiry.to_owned())), rate };
+    let point = |(expiry, rate): (&str, f64)| rpc::CurvePoint { tenor: Some(Tenor::Date(expiry.to_owned())), rate };
     let is_curve = chains.len() > 1 && !date.is_empty() && (1..=crate::limits::MARKET_POINTS).contains(&rates.len());
     is_curve.then(|| rates.into_iter().map(point).collect())
 }

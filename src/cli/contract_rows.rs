@@ -4,7 +4,7 @@ use anyhow::Result;
 
 use super::contracts::Style;
 use super::files::{Role, Row, Sheet, Symbol, plain, side_word};
-use crate::api::{self, Exercise, Settlement, contract::Maturity};
+use crate::rpc::{self, Exercise, Settlement, contract::Maturity};
 
 pub(super) const CONTRACT_ROLES: [Role; 13] = [
     Role::Type,
@@ -23,7 +23,7 @@ pub(super) const CONTRACT_ROLES: [Role; 13] = [
 ];
 
 /// An option symbol gives whatever has no column of its own. The flags of `style` override the file.
-pub(super) fn read_contract(row: &Row, style: &Style) -> Result<api::Contract> {
+pub(super) fn read_contract(row: &Row, style: &Style) -> Result<rpc::Contract> {
     let symbol = match row.text(Role::Strike) {
         // It may be only the underlying's ticker.
         Some(_) => row.text(Role::Symbol).and_then(Symbol::parse),
@@ -62,7 +62,7 @@ pub(super) fn read_contract(row: &Row, style: &Style) -> Result<api::Contract> {
             _ => None,
         })?;
     let usual = style.contract(side, strike, maturity);
-    Ok(api::Contract {
+    Ok(rpc::Contract {
         id: row.text(Role::Id).or(row.text(Role::Symbol).filter(|_| symbol.is_some())).unwrap_or_default().to_owned(),
         exercise: exercise.filter(|_| !style.american).map_or(usual.exercise, i32::from),
         settlement: settlement.filter(|_| !style.morning).map_or(usual.settlement, i32::from),
@@ -71,7 +71,7 @@ pub(super) fn read_contract(row: &Row, style: &Style) -> Result<api::Contract> {
 }
 
 /// `market` where that is set, and else what is printed above the file's header.
-pub(super) fn with_heading(sheet: &Sheet, mut market: api::Market) -> api::Market {
+pub(super) fn with_heading(sheet: &Sheet, mut market: rpc::Market) -> rpc::Market {
     let (date, spot) = sheet.heading();
     if let Some(date) = date.filter(|_| market.valuation_date.is_empty() && !sheet.has(Role::Date)) {
         sheet.tell(&format!("took the date, {date}, from above the header; --valuation-date gives another"));
@@ -85,7 +85,7 @@ pub(super) fn with_heading(sheet: &Sheet, mut market: api::Market) -> api::Marke
 }
 
 /// `market` where that is set, and else what the row says.
-pub(super) fn read_market(row: &Row, mut market: api::Market) -> Result<api::Market> {
+pub(super) fn read_market(row: &Row, mut market: rpc::Market) -> Result<rpc::Market> {
     market.spot = market.spot.or(row.number(Role::Spot)?);
     if market.rate_curve.is_empty() {
         market.rate = market.rate.or(row.number(Role::Rate)?);

@@ -7,10 +7,10 @@ use clap::Args;
 
 use super::contract_rows::{CONTRACT_ROLES, read_contract, read_market, with_heading};
 use super::files::{FileFlags, Sheet, date, side_word};
-use crate::api::{self, Exercise, OptionType, Settlement, contract::Maturity};
 use crate::error::at_most;
 use crate::limits;
 use crate::market::Date;
+use crate::rpc::{self, Exercise, OptionType, Settlement, contract::Maturity};
 
 #[derive(Args)]
 #[command(next_help_heading = "Contracts")]
@@ -54,7 +54,7 @@ struct Maturities {
 
 impl ContractFlags {
     /// Each contract, with its own market: `market` where that is set, else what the file says.
-    pub fn read(&self, market: &api::Market, files: &FileFlags) -> Result<Vec<(api::Contract, api::Market)>> {
+    pub fn read(&self, market: &rpc::Market, files: &FileFlags) -> Result<Vec<(rpc::Contract, rpc::Market)>> {
         if let Some(path) = &self.contracts {
             let sheet = Sheet::read(path, &CONTRACT_ROLES, files)?;
             let market = with_heading(&sheet, market.clone());
@@ -82,8 +82,8 @@ impl ContractFlags {
 }
 
 impl Style {
-    pub fn contract(&self, option_type: OptionType, strike: f64, maturity: Maturity) -> api::Contract {
-        api::Contract {
+    pub fn contract(&self, option_type: OptionType, strike: f64, maturity: Maturity) -> rpc::Contract {
+        rpc::Contract {
             id: String::new(),
             r#type: option_type.into(),
             exercise: if self.american { Exercise::American } else { Exercise::European }.into(),
@@ -94,7 +94,7 @@ impl Style {
     }
 }
 
-pub(super) fn maturity_text(contract: &api::Contract) -> String {
+pub(super) fn maturity_text(contract: &rpc::Contract) -> String {
     match &contract.maturity {
         Some(Maturity::Expiry(date)) => date.clone(),
         Some(Maturity::TradingDays(days)) => format!("{days} days"),

@@ -14,7 +14,7 @@ use super::market::MarketFlags;
 use super::output::{self, parse_enum};
 use super::progress::Bars;
 use super::{report, scores};
-use crate::api::{self, Objective, Scheme, evaluate_request::Contender, evaluate_response::Event};
+use crate::rpc::{self, Objective, Scheme, evaluate_request::Contender, evaluate_response::Event};
 
 #[derive(Args)]
 #[command(allow_negative_numbers = true)]
@@ -68,7 +68,7 @@ impl Evaluate {
         let forms = self.forms.forms()?;
         let page = self.report.as_deref().map(PendingFile::create).transpose()?;
         let market = self.market.message();
-        let request = api::EvaluateRequest {
+        let request = rpc::EvaluateRequest {
             underlying: self.history.name.clone().unwrap_or_default(),
             observations: self.history.read(&self.files)?,
             chains: self.quotes.read(&market, &self.files)?,
@@ -96,13 +96,13 @@ impl Evaluate {
         output::warn(&scores::warnings(&evaluation));
         evaluation.ranking.iter_mut().for_each(|score| score.residuals.clear());
         match self.connection.json {
-            true => output::json(&api::to_json(&evaluation)),
+            true => output::json(&rpc::to_json(&evaluation)),
             false => output::tables(&scores::of_evaluation(&evaluation, request.loss())),
         }
     }
 }
 
-async fn evaluate(mut client: Client, request: api::EvaluateRequest) -> Result<api::Evaluation> {
+async fn evaluate(mut client: Client, request: rpc::EvaluateRequest) -> Result<rpc::Evaluation> {
     let (mut stream, bar) = (answer(client.evaluate(request).await)?, Bars::default().add("evaluate"));
     while let Some(message) = stream.message().await.map_err(refusal)? {
         match message.event {

@@ -9,7 +9,7 @@ use clap::builder::NonEmptyStringValueParser;
 use super::client::{Connection, answer};
 use super::files::{DateRange, FileFlags, message};
 use super::output::{self, Table, digits, percent};
-use crate::api;
+use crate::rpc;
 
 #[derive(Args)]
 #[command(allow_negative_numbers = true)]
@@ -22,8 +22,8 @@ pub(super) struct Filter {
     #[command(flatten)]
     range: DateRange,
     /// Replace the model, and filter the whole history again
-    #[arg(long, value_name = "JSON|@FILE", value_parser = message::<api::Model>)]
-    model: Option<api::Model>,
+    #[arg(long, value_name = "JSON|@FILE", value_parser = message::<rpc::Model>)]
+    model: Option<rpc::Model>,
     /// The rate of the mean equation, and the default for pricing
     #[arg(long)]
     rate: Option<f64>,
@@ -53,7 +53,7 @@ pub(super) struct Filter {
 
 impl Filter {
     pub async fn run(self) -> Result<()> {
-        let request = api::FilterRequest {
+        let request = rpc::FilterRequest {
             underlying: self.name,
             observations: self.range.read_closes(self.file.as_deref(), &self.files)?,
             model: self.model,
@@ -68,9 +68,9 @@ impl Filter {
         let response = answer(self.connection.open().await?.filter(request).await)?;
         output::warn(&response.warnings);
         if self.connection.json {
-            return output::json(&api::to_json(&response));
+            return output::json(&rpc::to_json(&response));
         }
-        let row = |step: &api::filter_response::Step| {
+        let row = |step: &rpc::filter_response::Step| {
             vec![step.date.clone(), digits(step.variance, 6), volatility(step.variance), format!("{:.4}", step.shock)]
         };
         output::tables(&[
@@ -93,11 +93,11 @@ pub(super) struct Show {
 
 impl Show {
     pub async fn run(self) -> Result<()> {
-        let request = api::GetUnderlyingRequest { name: self.name, version: self.version };
+        let request = rpc::GetUnderlyingRequest { name: self.name, version: self.version };
         let response = answer(self.connection.open().await?.get_underlying(request).await)?;
         output::warn(&response.warnings);
         if self.connection.json {
-            return output::json(&api::to_json(&response));
+            return output::json(&rpc::to_json(&response));
         }
         output::tables(&[describe(response.underlying.unwrap_or_default(), None)])
     }
@@ -107,7 +107,7 @@ fn volatility(daily_variance: f64) -> String {
     percent(output::annual_volatility(daily_variance))
 }
 
-fn describe(underlying: api::Underlying, log_likelihood: Option<f64>) -> Table {
+fn describe(underlying: rpc::Underlying, log_likelihood: Option<f64>) -> Table {
     let log_likelihood = log_likelihood.filter(|_| underlying.model.is_some());
     Table::of_facts(vec![
         ("underlying", underlying.name),
@@ -117,7 +117,7 @@ fn describe(underlying: api::Underlying, log_likelihood: Option<f64>) -> Table {
         ("rate", underlying.rate.to_string()),
         ("yield", underlying.dividend_yield.to_string()),
         ("calendar", underlying.calendar),
-        ("model", underlying.model.map_or_else(|| "none yet".to_owned(), |model| api::to_json(&model).to_string())),
+        ("model", underlying.model.map_or_else(|| "none yet".to_owned(), |model| rpc::to_json(&model).to_string())),
         ("spot volatility", underlying.state.map(|state| volatility(state.next_variance)).unwrap_or_default()),
         ("log-likelihood", log_likelihood.map(|value| format!("{value:.3}")).unwrap_or_default()),
     ])

@@ -8,7 +8,7 @@ use clap::Args;
 
 use super::files::number;
 use super::output::{enum_word, parse_enum};
-use crate::api::{Family, Mean, Shock};
+use crate::rpc::{Family, Mean, Shock};
 
 #[derive(Args)]
 #[command(next_help_heading = "Models")]

@@ -4,8 +4,8 @@ use clap::Args;
 
 use super::files::{date, message, number};
 use super::output::parse_enum;
-use crate::api::{self, cash_dividend::ExDay};
 use crate::market::Date;
+use crate::rpc::{self, cash_dividend::ExDay};
 
 #[derive(Args)]
 pub(super) struct SourceFlags {
@@ -16,16 +16,16 @@ pub(super) struct SourceFlags {
     #[arg(long, requires = "name")]
     version: Option<u64>,
     /// A model, in place of a stored underlying
-    #[arg(long, value_name = "JSON|@FILE", value_parser = message::<api::Model>)]
-    model: Option<api::Model>,
+    #[arg(long, value_name = "JSON|@FILE", value_parser = message::<rpc::Model>)]
+    model: Option<rpc::Model>,
     /// The model's state [default: its stationary variance]
-    #[arg(long, value_name = "JSON|@FILE", value_parser = message::<api::VarianceState>, conflicts_with = "name")]
-    state: Option<api::VarianceState>,
+    #[arg(long, value_name = "JSON|@FILE", value_parser = message::<rpc::VarianceState>, conflicts_with = "name")]
+    state: Option<rpc::VarianceState>,
 }
 
 impl SourceFlags {
-    pub fn message(self) -> api::Source {
-        api::Source {
+    pub fn message(self) -> rpc::Source {
+        rpc::Source {
             underlying: self.name.unwrap_or_default(),
             version: self.version,
             model: self.model,
@@ -37,8 +37,8 @@ impl SourceFlags {
 #[derive(Args)]
 pub(super) struct MethodFlags {
     /// fourier, grid, monte-carlo or analytic [default: the fastest noise-free one]
-    #[arg(long, value_parser = |text: &str| parse_enum(text, "ENGINE_", api::Engine::as_str_name))]
-    engine: Option<api::Engine>,
+    #[arg(long, value_parser = |text: &str| parse_enum(text, "ENGINE_", rpc::Engine::as_str_name))]
+    engine: Option<rpc::Engine>,
     /// Paths to simulate [default: 102400]
     #[arg(long)]
     paths: Option<u64>,
@@ -46,8 +46,8 @@ pub(super) struct MethodFlags {
     #[arg(long, value_name = "SHARE", conflicts_with = "paths")]
     target_error: Option<f64>,
     /// pseudorandom, or sobol with control variates [default: sobol with --target-error, else pseudorandom]
-    #[arg(long, value_parser = |text: &str| parse_enum(text, "SAMPLING_", api::Sampling::as_str_name))]
-    sampling: Option<api::Sampling>,
+    #[arg(long, value_parser = |text: &str| parse_enum(text, "SAMPLING_", rpc::Sampling::as_str_name))]
+    sampling: Option<rpc::Sampling>,
     /// The seed of the paths [default: 1]
     #[arg(long)]
     seed: Option<u64>,
@@ -57,9 +57,9 @@ pub(super) struct MethodFlags {
 }
 
 impl MethodFlags {
-    pub fn message(&self) -> api::Method {
+    pub fn message(&self) -> rpc::Method {
         let Self { engine, paths, seed, tolerance, target_error, sampling } = *self;
-        api::Method {
+        rpc::Method {
             engine: engine.unwrap_or_default().into(),
             paths,
             seed,
@@ -84,7 +84,7 @@ pub(super) struct MarketFlags {
     dividend_yield: Option<f64>,
     /// A cash dividend, by ex-date or by trading days to it; may be repeated
     #[arg(long, value_name = "WHEN=AMOUNT", value_parser = dividend)]
-    dividend: Vec<api::CashDividend>,
+    dividend: Vec<rpc::CashDividend>,
     /// Approximate cash dividends by taking their present value off the spot
     #[arg(long)]
     present_value: bool,
@@ -98,23 +98,23 @@ pub(super) struct MarketFlags {
     #[arg(long, value_name = "SHARE")]
     remaining: Option<f64>,
     /// Any fields of the API's Market, such as curves and forwards; the flags above override them
-    #[arg(long, value_name = "JSON|@FILE", value_parser = message::<api::Market>)]
-    market: Option<api::Market>,
+    #[arg(long, value_name = "JSON|@FILE", value_parser = message::<rpc::Market>)]
+    market: Option<rpc::Market>,
 }
 
 impl MarketFlags {
-    pub fn message(self) -> api::Market {
+    pub fn message(self) -> rpc::Market {
         let base = self.market.unwrap_or_default();
         let intraday = self
             .remaining
-            .map(|remaining| api::Intraday { remaining: Some(remaining), ..base.intraday.unwrap_or_default() });
-        api::Market {
+            .map(|remaining| rpc::Intraday { remaining: Some(remaining), ..base.intraday.unwrap_or_default() });
+        rpc::Market {
             spot: self.spot.or(base.spot),
             rate: self.rate.or(base.rate),
             dividend_yield: self.dividend_yield.or(base.dividend_yield),
             dividends: if self.dividend.is_empty() { base.dividends } else { self.dividend },
             dividend_method: if self.present_value {
-                api::DividendMethod::PresentValue.into()
+                rpc::DividendMethod::PresentValue.into()
             } else {
                 base.dividend_method
             },
@@ -126,9 +126,9 @@ impl MarketFlags {
     }
 }
 
-fn dividend(text: &str) -> Result<api::CashDividend, String> {
+fn dividend(text: &str) -> Result<rpc::CashDividend, String> {
     let (when, amount) = text.split_once('=').ok_or("must be like 2026-03-13=0.25, or 21=0.25 for trading days")?;
     let ex_day =
         if when.contains('-') { ExDay::ExDate(date(when)?.to_string()) } else { ExDay::TradingDays(number(when)?) };
-    Ok(api::CashDividend { amount: number(amount)?, ex_day: Some(ex_day) })
+    Ok(rpc::CashDividend { amount: number(amount)?, ex_day: Some(ex_day) })
 }

@@ -2,7 +2,7 @@
 
 use indicatif::{MultiProgress, ProgressBar, ProgressFinish, ProgressStyle};
 
-use crate::api;
+use crate::rpc;
 
 const STEPS: f64 = 1000.0;
 
@@ -22,7 +22,7 @@ impl Bars {
 }
 
 impl Bar {
-    pub fn show(&self, progress: api::Progress) {
+    pub fn show(&self, progress: rpc::Progress) {
         self.0.set_position((STEPS * progress.done) as u64);
         self.0.set_message(super::output::printable(&progress.stage));
     }

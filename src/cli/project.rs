@@ -8,7 +8,7 @@ use clap::Args;
 use super::client::{Connection, answer, refusal};
 use super::market::{MarketFlags, SourceFlags};
 use super::output::{self, Table, digits, parse_enum, percent};
-use crate::api::{self, forecast_response::Horizon};
+use crate::rpc::{self, forecast_response::Horizon};
 
 #[derive(Args)]
 #[command(allow_negative_numbers = true)]
@@ -19,8 +19,8 @@ struct Projection {
     #[arg(long, default_value_t = 21)]
     days: u32,
     /// physical or pricing
-    #[arg(long, default_value = "physical", value_parser = |text: &str| parse_enum(text, "MEASURE_", api::Measure::as_str_name))]
-    measure: api::Measure,
+    #[arg(long, default_value = "physical", value_parser = |text: &str| parse_enum(text, "MEASURE_", rpc::Measure::as_str_name))]
+    measure: rpc::Measure,
     /// The seed of the paths [default: 1]
     #[arg(long)]
     seed: Option<u64>,
@@ -43,7 +43,7 @@ impl Forecast {
     pub async fn run(self) -> Result<()> {
         let Projection { source, days, measure, seed, market, connection } = self.projection;
         let (source, market) = (Some(source.message()), Some(market.message()));
-        let request = api::ForecastRequest {
+        let request = rpc::ForecastRequest {
             source,
             market,
             measure: measure.into(),
@@ -54,7 +54,7 @@ impl Forecast {
         let response = answer(connection.open().await?.forecast(request).await)?;
         output::warn(&response.warnings);
         if connection.json {
-            return output::json(&api::to_json(&response));
+            return output::json(&rpc::to_json(&response));
         }
         let row = |horizon: &Horizon| {
             vec![
@@ -85,7 +85,7 @@ impl Simulate {
     pub async fn run(self) -> Result<()> {
         let Projection { source, days, measure, seed, market, connection } = self.projection;
         let (source, market) = (Some(source.message()), Some(market.message()));
-        let request = api::SimulateRequest {
+        let request = rpc::SimulateRequest {
             source,
             market,
             measure: measure.into(),
@@ -101,7 +101,7 @@ impl Simulate {
         while let Some(message) = stream.message().await.map_err(refusal)? {
             output::warn(&message.warnings);
             if connection.json {
-                writeln!(out, "{}", api::to_json(&message))?;
+                writeln!(out, "{}", rpc::to_json(&message))?;
                 continue;
             }
             for (path, number) in message.paths.iter().zip(message.first_path..) {

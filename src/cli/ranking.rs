@@ -7,7 +7,7 @@ use statrs::distribution::{ChiSquared, ContinuousCDF};
 use super::forms::Form;
 use super::output::{self, Table, digits, percent};
 use super::scores;
-use crate::api::{self, CalibrateResponse, Family, Loss};
+use crate::rpc::{self, CalibrateResponse, Family, Loss};
 
 impl Form {
     /// Whether this is `general` with some parameters held, and nothing else.
@@ -41,7 +41,7 @@ struct RatioTest {
     p_value: f64,
 }
 
-fn diagnostics(entry: &Entry) -> api::Diagnostics {
+fn diagnostics(entry: &Entry) -> rpc::Diagnostics {
     entry.1.diagnostics.unwrap_or_default()
 }
 
@@ -84,7 +84,7 @@ impl Ranking {
     }
 
     pub fn to_json(&self) -> serde_json::Value {
-        let fit = |(form, fit): &Entry| json!({"name": form.to_string(), "fit": api::to_json(fit)});
+        let fit = |(form, fit): &Entry| json!({"name": form.to_string(), "fit": rpc::to_json(fit)});
         let test = |test: RatioTest| {
             json!({
                 "restricted": test.restricted.to_string(),

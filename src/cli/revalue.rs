@@ -15,7 +15,7 @@ use super::files::{FileFlags, PendingFile};
 use super::market::{MarketFlags, MethodFlags};
 use super::output::{self, Table};
 use super::progress::Bars;
-use crate::api::{self, revalue_response as reply};
+use crate::rpc::{self, revalue_response as reply};
 
 const POSITIONS_PER_MESSAGE: usize = 4096;
 const COLUMNS: [&str; 14] = [
@@ -67,16 +67,16 @@ impl Revalue {
     pub async fn run(self) -> Result<()> {
         ensure!(self.output.is_some() || !self.connection.json, "--json prints the totals, so the rows need --output");
         let (positions, underlyings) = read_book(&self.book, &self.style, &self.market.message(), &self.files)?;
-        let base = api::Scenario { name: "base".to_owned(), ..Default::default() };
+        let base = rpc::Scenario { name: "base".to_owned(), ..Default::default() };
         let scenarios = [
             vec![base],
             self.scenarios.as_deref().map(|path| read_scenarios(path, &self.files)).transpose()?.unwrap_or_default(),
         ]
         .concat();
         let method = Some(self.method.message());
-        let setup = api::RevalueSetup { scenarios, market: None, underlyings, method, omit_greeks: self.no_greeks };
+        let setup = rpc::RevalueSetup { scenarios, market: None, underlyings, method, omit_greeks: self.no_greeks };
         // An underlying's positions share their grids, so they are cheapest together.
-        let mut rows: Vec<(usize, api::Position)> = (1..).zip(positions).collect();
+        let mut rows: Vec<(usize, rpc::Position)> = (1..).zip(positions).collect();
         rows.sort_by(|a, b| a.1.underlying.cmp(&b.1.underlying));
 
         let (client, mut file) =
@@ -86,7 +86,7 @@ impl Revalue {
             None => write_values(client, setup, rows.into(), &mut io::stdout()).await?,
         };
         match (file.map(|file| file.write(&[])).transpose()?, self.connection.json) {
-            (Some(()), true) => output::json(&api::to_json(&summary))?,
+            (Some(()), true) => output::json(&rpc::to_json(&summary))?,
             (Some(()), false) => output::tables(&[totals(&summary, !self.no_greeks)])?,
             (None, _) => {}
         }
@@ -98,13 +98,13 @@ impl Revalue {
 
 async fn write_values(
     mut client: Client,
-    setup: api::RevalueSetup,
-    rows: Arc<[(usize, api::Position)]>,
+    setup: rpc::RevalueSetup,
+    rows: Arc<[(usize, rpc::Position)]>,
     out: &mut dyn Write,
 ) -> Result<reply::Summary> {
     let names: Vec<String> = setup.scenarios.iter().map(|scenario| inert(&scenario.name)).collect();
     let (mut setup, to_send) = (Some(setup), rows.clone());
-    let messages = (0..rows.len()).step_by(POSITIONS_PER_MESSAGE).map(move |first| api::RevalueRequest {
+    let messages = (0..rows.len()).step_by(POSITIONS_PER_MESSAGE).map(move |first| rpc::RevalueRequest {
         setup: setup.take(),
         positions: to_send[first..].iter().take(POSITIONS_PER_MESSAGE).map(|(_, position)| position.clone()).collect(),
     });
@@ -125,7 +125,7 @@ async fn write_values(
         }
         if !message.results.is_empty() {
             let done = (message.first_position as usize + message.results.len()) as f64 / rows.len() as f64;
-            bar.show(api::Progress { stage: String::new(), done });
+            bar.show(rpc::Progress { stage: String::new(), done });
         }
         if let Some(summary) = message.summary {
             return Ok(writer.flush().map(|()| summary)?);
@@ -138,7 +138,7 @@ fn cells(result: &reply::Result, quantity: f64, scenarios: &[String]) -> Vec<[St
     let number = |value: Option<f64>| value.map(|value| format!("{value:?}")).unwrap_or_default();
     let row = |scenario: &str, value: Option<&reply::Value>, error: &str| {
         let greeks = value.and_then(|value| value.greeks);
-        let greek = |field: fn(api::Sensitivities) -> f64| number(greeks.map(field));
+        let greek = |field: fn(rpc::Sensitivities) -> f64| number(greeks.map(field));
         [
             scenario.to_owned(),
             number(Some(quantity)),
@@ -178,7 +178,7 @@ fn inert(text: &str) -> String {
 
 fn totals(summary: &reply::Summary, with_greeks: bool) -> Table {
     let base = summary.totals.first().map_or(0.0, |total| total.value);
-    let row = |(name, total): (&String, &api::Total)| {
+    let row = |(name, total): (&String, &rpc::Total)| {
         let figures =
             [total.value, total.value - base, total.cash_delta, total.cash_gamma, total.vega, total.theta, total.rho];
         let cells = figures.into_iter().take(if with_greeks { 7 } else { 2 }).map(|figure| format!("{figure:.2}"));

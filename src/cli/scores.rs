@@ -2,8 +2,8 @@
 
 use super::contracts::maturity_text;
 use super::output::{Table, annual_volatility, digits, enum_word, percent};
-use crate::api::evaluation::{Bucket, Score};
-use crate::api::{self, Loss, Losses};
+use crate::rpc::evaluation::{Bucket, Score};
+use crate::rpc::{self, Loss, Losses};
 
 const LOSS_COLUMNS: [&str; 12] = [
     "quotes",
@@ -79,29 +79,29 @@ pub(super) fn loss_name(loss: Loss) -> String {
     format!("RMSE in {}", enum_word(loss.max(Loss::Price).as_str_name(), "LOSS_").replace('-', " "))
 }
 
-pub(super) fn dates(dates: &[api::DateResult]) -> Table {
+pub(super) fn dates(dates: &[rpc::DateResult]) -> Table {
     let entry =
-        |day: &api::DateResult| (vec![day.date.clone(), percent(day.variance.map(annual_volatility))], day.losses);
+        |day: &rpc::DateResult| (vec![day.date.clone(), percent(day.variance.map(annual_volatility))], day.losses);
     table("By date", &["date", "volatility"], dates.iter().map(entry))
 }
 
-pub(super) fn dropped(dropped: &[api::Dropped]) -> Table {
+pub(super) fn dropped(dropped: &[rpc::Dropped]) -> Table {
     let row =
-        |entry: &api::Dropped| vec![enum_word(entry.reason().as_str_name(), "DROP_REASON_"), entry.count.to_string()];
+        |entry: &rpc::Dropped| vec![enum_word(entry.reason().as_str_name(), "DROP_REASON_"), entry.count.to_string()];
     Table::new("Quotes left out", &["reason", "quotes"], 1, dropped.iter().map(row))
 }
 
 /// The market and the contract of a residual.
 pub(super) fn locate<'a>(
-    residual: &api::Residual,
-    chains: &'a [api::Chain],
-) -> Option<(&'a api::Market, &'a api::Contract)> {
+    residual: &rpc::Residual,
+    chains: &'a [rpc::Chain],
+) -> Option<(&'a rpc::Market, &'a rpc::Contract)> {
     let chain = chains.get(residual.chain as usize)?;
     chain.market.as_ref().zip(chain.quotes.get(residual.quote as usize)?.contract.as_ref())
 }
 
-pub(super) fn residuals(residuals: &[api::Residual], chains: &[api::Chain]) -> Table {
-    let row = |residual: &api::Residual| {
+pub(super) fn residuals(residuals: &[rpc::Residual], chains: &[rpc::Chain]) -> Table {
+    let row = |residual: &rpc::Residual| {
         let (market, contract) = locate(residual, chains)?;
         Some(vec![
             residual.id.clone(),
@@ -120,13 +120,13 @@ pub(super) fn residuals(residuals: &[api::Residual], chains: &[api::Chain]) -> T
     Table::new("Residuals", &header, 4, residuals.iter().filter_map(row))
 }
 
-pub(super) fn warnings(evaluation: &api::Evaluation) -> Vec<String> {
+pub(super) fn warnings(evaluation: &rpc::Evaluation) -> Vec<String> {
     let own =
         |score: &Score| score.warnings.iter().map(|warning| format!("{}: {warning}", score.name)).collect::<Vec<_>>();
     evaluation.warnings.iter().cloned().chain(evaluation.ranking.iter().flat_map(own)).collect()
 }
 
-pub(super) fn of_evaluation(evaluation: &api::Evaluation, loss: Loss) -> Vec<Table> {
+pub(super) fn of_evaluation(evaluation: &rpc::Evaluation, loss: Loss) -> Vec<Table> {
     let ranking = &evaluation.ranking;
     let entry = |score: &Score| {
         let ratio = score.ratio_to_ad_hoc.map(|ratio| format!("{ratio:.3}")).unwrap_or_default();
@@ -158,7 +158,7 @@ fn by_bucket(title: &str, ranking: &[Score], buckets: fn(&Score) -> &Vec<Bucket>
 }
 
 /// Each model against the best, and against the ad hoc surface.
-fn comparisons(evaluation: &api::Evaluation) -> Table {
+fn comparisons(evaluation: &rpc::Evaluation) -> Table {
     let against = |name: &str, other: &str| {
         let found = evaluation.comparisons.iter().find_map(|test| match (test.first.as_str(), test.second.as_str()) {
             pair if pair == (name, other) => Some((test.statistic, test.p_value)),

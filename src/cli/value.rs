@@ -11,7 +11,7 @@ use super::contracts::ContractFlags;
 use super::files::FileFlags;
 use super::market::{MarketFlags, MethodFlags, SourceFlags};
 use super::output::{self, Table, digits, enum_word, percent};
-use crate::api::{self, contract::Maturity, greeks_response, price_response, price_response::result::Outcome};
+use crate::rpc::{self, contract::Maturity, greeks_response, price_response, price_response::result::Outcome};
 
 #[derive(Args)]
 #[command(allow_negative_numbers = true)]
@@ -36,7 +36,7 @@ pub(super) struct Value {
 impl Value {
     pub async fn run(self, with_greeks: bool) -> Result<()> {
         let contracts = self.contracts.read(&self.market.message(), &self.files)?;
-        let template = api::GreeksRequest {
+        let template = rpc::GreeksRequest {
             source: Some(self.source.message()),
             method: Some(self.method.message()),
             omit_implied_volatility: self.no_implied_volatility,
@@ -45,8 +45,8 @@ impl Value {
         let response = value_by_market(&mut self.connection.open().await?, template, &contracts, with_greeks).await?;
         output::warn(&response.warnings);
         match (self.connection.json, with_greeks) {
-            (true, true) => output::json(&api::to_json(&response))?,
-            (true, false) => output::json(&api::to_json(&without_greeks(response.clone())))?,
+            (true, true) => output::json(&rpc::to_json(&response))?,
+            (true, false) => output::json(&rpc::to_json(&without_greeks(response.clone())))?,
             (false, _) => print_table(&contracts, &response)?,
         }
         let failed = response.results.iter().filter(|result| result.error.is_some()).count();
@@ -58,19 +58,19 @@ impl Value {
 /// One request for each market, all on the version that the first one used.
 async fn value_by_market(
     client: &mut Client,
-    mut template: api::GreeksRequest,
-    contracts: &[(api::Contract, api::Market)],
+    mut template: rpc::GreeksRequest,
+    contracts: &[(rpc::Contract, rpc::Market)],
     with_greeks: bool,
-) -> Result<api::GreeksResponse> {
+) -> Result<rpc::GreeksResponse> {
     let mut batches: BTreeMap<Vec<u8>, Vec<usize>> = BTreeMap::new();
     contracts
         .iter()
         .enumerate()
         .for_each(|(i, (_, market))| batches.entry(market.encode_to_vec()).or_default().push(i));
-    let mut whole = api::GreeksResponse { results: vec![Default::default(); contracts.len()], ..Default::default() };
+    let mut whole = rpc::GreeksResponse { results: vec![Default::default(); contracts.len()], ..Default::default() };
     for members in batches.into_values() {
         let market = Some(contracts[members[0]].1.clone());
-        let request = api::GreeksRequest {
+        let request = rpc::GreeksRequest {
             market,
             contracts: members.iter().map(|&i| contracts[i].0.clone()).collect(),
             ..template.clone()
@@ -92,10 +92,10 @@ async fn value_by_market(
 }
 
 /// Calls `Price`, in the shapes of `Greeks`, so that one table serves both.
-async fn price(client: &mut Client, request: api::GreeksRequest) -> Result<api::GreeksResponse> {
-    let api::GreeksRequest { source, market, contracts, method, omit_implied_volatility } = request;
-    let api::PriceResponse { results, version, warnings } =
-        answer(client.price(api::PriceRequest { source, market, contracts, method, omit_implied_volatility }).await)?;
+async fn price(client: &mut Client, request: rpc::GreeksRequest) -> Result<rpc::GreeksResponse> {
+    let rpc::GreeksRequest { source, market, contracts, method, omit_implied_volatility } = request;
+    let rpc::PriceResponse { results, version, warnings } =
+        answer(client.price(rpc::PriceRequest { source, market, contracts, method, omit_implied_volatility }).await)?;
     let widen = |price_response::Result { id, outcome }| match outcome {
         Some(Outcome::Valuation(valuation)) => {
             greeks_response::Result { id, valuation: Some(valuation), ..Default::default() }
@@ -103,23 +103,23 @@ async fn price(client: &mut Client, request: api::GreeksRequest) -> Result<api::
         Some(Outcome::Error(error)) => greeks_response::Result { id, error: Some(error), ..Default::default() },
         None => greeks_response::Result::default(),
     };
-    Ok(api::GreeksResponse { results: results.into_iter().map(widen).collect(), version, warnings })
+    Ok(rpc::GreeksResponse { results: results.into_iter().map(widen).collect(), version, warnings })
 }
 
-fn without_greeks(api::GreeksResponse { results, version, warnings }: api::GreeksResponse) -> api::PriceResponse {
+fn without_greeks(rpc::GreeksResponse { results, version, warnings }: rpc::GreeksResponse) -> rpc::PriceResponse {
     let narrow = |greeks_response::Result { id, valuation, error, .. }| price_response::Result {
         id,
         outcome: valuation.map(Outcome::Valuation).or(error.map(Outcome::Error)),
     };
-    api::PriceResponse { results: results.into_iter().map(narrow).collect(), version, warnings }
+    rpc::PriceResponse { results: results.into_iter().map(narrow).collect(), version, warnings }
 }
 
-fn print_table(contracts: &[(api::Contract, api::Market)], response: &api::GreeksResponse) -> Result<()> {
+fn print_table(contracts: &[(rpc::Contract, rpc::Market)], response: &rpc::GreeksResponse) -> Result<()> {
     // Prices line up, to about a millionth of the usual strike.
     let usual_strike = contracts[contracts.len() / 2].0.strike;
     let decimals = (6.0 - usual_strike.log10().round()).clamp(2.0, 12.0) as usize;
     let money = |value: Option<f64>| value.map(|value| format!("{value:.decimals$}")).unwrap_or_default();
-    let row = |((contract, _), result): (&(api::Contract, api::Market), &greeks_response::Result)| {
+    let row = |((contract, _), result): (&(rpc::Contract, rpc::Market), &greeks_response::Result)| {
         let (expiry, days) = match &contract.maturity {
             Some(Maturity::Expiry(date)) => (date.clone(), result.valuation.map(|valuation| valuation.trading_days)),
             Some(Maturity::TradingDays(days)) => (String::new(), Some(*days)),

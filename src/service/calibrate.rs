@@ -4,13 +4,13 @@ use std::sync::Arc;
 
 use super::wire::market::Defaults;
 use super::{Desk, wire};
-use crate::api::{self, Objective};
 use crate::calibration::evaluation::evaluate;
 use crate::calibration::{Chain, Monitor, Specification, Target, fit_quotes_with, fit_until};
 use crate::error::{Error, Result, at_most};
 use crate::limits;
 use crate::market::{Observation, check_rate, history_warnings, log_returns};
 use crate::model::first_variance;
+use crate::rpc::{self, Objective};
 use crate::store::{Underlying, Update, check_name};
 
 /// The closes that a request works from.
@@ -25,9 +25,9 @@ struct History {
 impl Desk {
     pub(super) fn calibrate(
         &self,
-        request: &api::CalibrateRequest,
+        request: &rpc::CalibrateRequest,
         monitor: Monitor,
-    ) -> Result<api::CalibrateResponse> {
+    ) -> Result<rpc::CalibrateResponse> {
         let (name, target) = (request.underlying.as_str(), target(request)?);
         if request.publish {
             check_name(name)?;
@@ -47,7 +47,7 @@ impl Desk {
                 monitor.report("searching", 0.0);
                 let fit = fit_until(&specification, &history.returns, monitor.cancel)?;
                 let initial_variance = Some(first_variance(&history.returns, specification.initial_variance)?);
-                (fit.model.clone(), api::CalibrateResponse { initial_variance, ..wire::calibration::encode_fit(fit) })
+                (fit.model.clone(), rpc::CalibrateResponse { initial_variance, ..wire::calibration::encode_fit(fit) })
             }
             Some(target) => {
                 let criterion = wire::quotes::decode_criterion(
@@ -85,7 +85,7 @@ impl Desk {
         Ok(response)
     }
 
-    pub(super) fn evaluate(&self, request: &api::EvaluateRequest, monitor: Monitor) -> Result<api::Evaluation> {
+    pub(super) fn evaluate(&self, request: &rpc::EvaluateRequest, monitor: Monitor) -> Result<rpc::Evaluation> {
         let protocol = wire::evaluation::decode_protocol(request)?;
         let history =
             self.history(&request.underlying, &request.observations, request.rate, false, !request.models.is_empty())?;
@@ -103,7 +103,7 @@ impl Desk {
     fn history(
         &self,
         name: &str,
-        sent: &[api::Observation],
+        sent: &[rpc::Observation],
         rate: Option<f64>,
         may_be_new: bool,
         needs_closes: bool,
@@ -125,13 +125,13 @@ impl Desk {
         Ok(History { returns: log_returns(&closes)?, stored, closes, rate })
     }
 
-    fn chains(&self, chains: &[api::Chain], history: &History) -> Result<Vec<Chain>> {
+    fn chains(&self, chains: &[rpc::Chain], history: &History) -> Result<Vec<Chain>> {
         let defaults = Defaults { rate: Some(history.rate), ..Defaults::of(history.stored.as_deref()) };
         wire::quotes::decode_chains(chains, &history.closes, defaults, &self.calendars)
     }
 
     /// The model is run over the history as it is by now, so a close that arrived during the fit is kept.
-    fn publish(&self, name: &str, update: &Update, response: &mut api::CalibrateResponse) -> Result<()> {
+    fn publish(&self, name: &str, update: &Update, response: &mut rpc::CalibrateResponse) -> Result<()> {
         let mut outcome = self.store.write(name, update)?;
         outcome.warnings.retain(|warning| !response.warnings.contains(warning));
         response.warnings.extend(outcome.warnings);
@@ -141,7 +141,7 @@ impl Desk {
 }
 
 /// `None` for a fit to returns alone.
-fn target(request: &api::CalibrateRequest) -> Result<Option<Target>> {
+fn target(request: &rpc::CalibrateRequest) -> Result<Option<Target>> {
     let target = match wire::enumeration(request.objective, "objective")? {
         Objective::Unspecified => (!request.chains.is_empty()).then_some(Target::Quotes),
         Objective::Returns => None,
@@ -151,7 +151,7 @@ fn target(request: &api::CalibrateRequest) -> Result<Option<Target>> {
     };
     let for_quotes = [
         ("chains", !request.chains.is_empty()),
-        ("loss", wire::enumeration::<api::Loss>(request.loss, "loss")? != api::Loss::Unspecified),
+        ("loss", wire::enumeration::<rpc::Loss>(request.loss, "loss")? != rpc::Loss::Unspecified),
         ("screen", request.screen.is_some()),
         ("weight_by_spread", request.weight_by_spread),
         ("method", request.method.is_some()),

@@ -3,32 +3,32 @@
 use std::sync::Arc;
 
 use super::{Desk, wire};
-use crate::api;
 use crate::error::{Error, Result, at_most};
 use crate::limits;
+use crate::rpc;
 use crate::store::Underlying;
 
 const USUAL_PAGE: usize = 100;
 
 impl Desk {
-    pub(super) fn get_underlying(&self, request: &api::GetUnderlyingRequest) -> Result<api::GetUnderlyingResponse> {
+    pub(super) fn get_underlying(&self, request: &rpc::GetUnderlyingRequest) -> Result<rpc::GetUnderlyingResponse> {
         let underlying = by_name(&request.name, |name| self.store.get(name, request.version))?;
         let warnings = Vec::from_iter(self.outage_warning());
-        Ok(api::GetUnderlyingResponse { underlying: Some(wire::history::encode_underlying(&underlying)), warnings })
+        Ok(rpc::GetUnderlyingResponse { underlying: Some(wire::history::encode_underlying(&underlying)), warnings })
     }
 
     pub(super) fn list_underlyings(
         &self,
-        request: &api::ListUnderlyingsRequest,
-    ) -> Result<api::ListUnderlyingsResponse> {
+        request: &rpc::ListUnderlyingsRequest,
+    ) -> Result<rpc::ListUnderlyingsResponse> {
         let size = page_size(request.page_size)?;
         let found = self.store.snapshot.page(&request.prefix, &request.page_token, size + 1);
         let next_page_token = if found.len() > size { found[size - 1].name.clone() } else { String::new() };
         let warnings = Vec::from_iter(self.outage_warning());
-        Ok(api::ListUnderlyingsResponse { underlyings: summaries(found, size), next_page_token, warnings })
+        Ok(rpc::ListUnderlyingsResponse { underlyings: summaries(found, size), next_page_token, warnings })
     }
 
-    pub(super) fn list_versions(&self, request: &api::ListVersionsRequest) -> Result<api::ListVersionsResponse> {
+    pub(super) fn list_versions(&self, request: &rpc::ListVersionsRequest) -> Result<rpc::ListVersionsResponse> {
         let (size, latest) =
             (page_size(request.page_size)?, by_name(&request.name, |name| self.store.get(name, None))?);
         let newest = match request.page_token.as_str() {
@@ -37,15 +37,15 @@ impl Desk {
         };
         let found = self.store.versions(&request.name, newest, size + 1)?;
         let next_page_token = found.get(size).map(|next| next.version.to_string()).unwrap_or_default();
-        Ok(api::ListVersionsResponse { versions: summaries(found, size), next_page_token })
+        Ok(rpc::ListVersionsResponse { versions: summaries(found, size), next_page_token })
     }
 
     pub(super) fn delete_underlying(
         &self,
-        request: &api::DeleteUnderlyingRequest,
-    ) -> Result<api::DeleteUnderlyingResponse> {
+        request: &rpc::DeleteUnderlyingRequest,
+    ) -> Result<rpc::DeleteUnderlyingResponse> {
         by_name(&request.name, |name| self.store.delete(name, request.expected_version))?;
-        Ok(api::DeleteUnderlyingResponse {})
+        Ok(rpc::DeleteUnderlyingResponse {})
     }
 }
 
@@ -65,7 +65,7 @@ fn page_size(given: u32) -> Result<usize> {
 }
 
 /// Without their past days, which can run to thousands.
-fn summaries(underlyings: Vec<Arc<Underlying>>, count: usize) -> Vec<api::Underlying> {
+fn summaries(underlyings: Vec<Arc<Underlying>>, count: usize) -> Vec<rpc::Underlying> {
     let summary = |underlying: &Arc<Underlying>| {
         let mut message = wire::history::encode_underlying(underlying);
         message.state.iter_mut().for_each(|state| state.past_days = Vec::new());

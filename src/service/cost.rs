@@ -1,9 +1,9 @@
 //! What a request should take, in seconds of one core, judged from its size alone. Lanes rescale it as they learn.
 
-use crate::api::{self, contract::Maturity};
 use crate::market::Date;
 use crate::model::{Family, Model};
 use crate::pricing::Method;
+use crate::rpc::{self, contract::Maturity};
 
 /// A valuation that should take longer waits with the books.
 pub(super) const HEAVIEST_QUOTE: f64 = 1.0;
@@ -15,9 +15,9 @@ const PER_AMERICAN_VOLATILITY: f64 = 5e-4;
 /// A sweep's day, times the chance that it is not cached.
 const PER_SWEPT_DAY: f64 = 2e-5;
 
-pub(super) fn of_valuation(request: &api::PriceRequest, greeks: bool, model: &Model, today: Option<Date>) -> f64 {
+pub(super) fn of_valuation(request: &rpc::PriceRequest, greeks: bool, model: &Model, today: Option<Date>) -> f64 {
     let today = request.market.as_ref().and_then(|market| market.valuation_date.parse().ok()).or(today);
-    let days = |contract: &api::Contract| match &contract.maturity {
+    let days = |contract: &rpc::Contract| match &contract.maturity {
         Some(Maturity::TradingDays(days)) => f64::from(*days),
         Some(Maturity::Expiry(date)) => today
             .zip(date.parse().ok())
@@ -28,12 +28,12 @@ pub(super) fn of_valuation(request: &api::PriceRequest, greeks: bool, model: &Mo
     for contract in &request.contracts {
         let days = days(contract).clamp(0.0, crate::limits::TRADING_DAYS.into());
         longest = longest.max(days);
-        if contract.exercise() == api::Exercise::American {
+        if contract.exercise() == rpc::Exercise::American {
             (americans, american_days) = (americans + 1.0, american_days + days);
         }
     }
     let (method, count) = (request.method.unwrap_or_default(), request.contracts.len() as f64);
-    let is_named = method.engine() == api::Engine::MonteCarlo;
+    let is_named = method.engine() == rpc::Engine::MonteCarlo;
     let has_grid = model.family().has_one_factor() && !is_named;
     let has_formula = model.affine_factors().is_some() && !is_named;
     let european_steps = if has_grid || has_formula { 0.0 } else { longest + count };
@@ -48,27 +48,27 @@ pub(super) fn of_valuation(request: &api::PriceRequest, greeks: bool, model: &Mo
     values * if greeks { 3.0 } else { 1.0 } + volatilities
 }
 
-pub(super) fn of_forecast(request: &api::ForecastRequest) -> f64 {
-    let is_exact = request.measure() != api::Measure::Pricing;
+pub(super) fn of_forecast(request: &rpc::ForecastRequest) -> f64 {
+    let is_exact = request.measure() != rpc::Measure::Pricing;
     let paths = if is_exact { 100 } else { request.paths.unwrap_or(Method::default().paths).min(crate::limits::PATHS) };
     PER_PATH_STEP * paths as f64 * f64::from(request.trading_days.min(crate::limits::TRADING_DAYS)) + 1e-5
 }
 
-pub(super) fn of_write(request: &api::FilterRequest) -> f64 {
+pub(super) fn of_write(request: &rpc::FilterRequest) -> f64 {
     2e-3 + 3e-6 * request.observations.len() as f64
 }
 
-fn quotes(chains: &[api::Chain]) -> f64 {
+fn quotes(chains: &[rpc::Chain]) -> f64 {
     chains.iter().map(|chain| chain.quotes.len()).sum::<usize>() as f64
 }
 
-pub(super) fn of_fit(request: &api::CalibrateRequest) -> f64 {
+pub(super) fn of_fit(request: &rpc::CalibrateRequest) -> f64 {
     let of_quotes = if request.chains.is_empty() { 0.0 } else { 5.0 + 2e-4 * quotes(&request.chains) };
     // The part that grows with the request also bounds the memory that a queue can hold.
     0.05 + 5e-5 * request.observations.len() as f64 + of_quotes
 }
 
-pub(super) fn of_evaluation(request: &api::EvaluateRequest) -> f64 {
+pub(super) fn of_evaluation(request: &rpc::EvaluateRequest) -> f64 {
     let refits = request.models.len() as f64 * (request.chains.len() as f64).min(1000.0);
     0.05 + 2e-4 * quotes(&request.chains) + 0.5 * refits
 }

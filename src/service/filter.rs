@@ -1,13 +1,13 @@
 //! `Filter`.
 
 use super::{Desk, wire};
-use crate::api;
 use crate::error::{Error, Result};
 use crate::market::{Calendar, Date, Observation};
+use crate::rpc;
 use crate::store::{Outcome, Update};
 
 impl Desk {
-    pub(super) fn filter(&self, request: &api::FilterRequest) -> Result<api::FilterResponse> {
+    pub(super) fn filter(&self, request: &rpc::FilterRequest) -> Result<rpc::FilterResponse> {
         let calendar = (!request.calendar.is_empty()).then(|| self.calendars.find(&request.calendar)).transpose()?;
         let update = Update {
             observations: wire::history::decode_observations(&request.observations)?,
@@ -37,7 +37,7 @@ impl Desk {
         {
             warnings.extend(calendar_warnings(&calendar, before, &closes));
         }
-        Ok(api::FilterResponse {
+        Ok(rpc::FilterResponse {
             log_likelihood: underlying.tracking.as_ref().map_or(0.0, |tracking| tracking.log_likelihood),
             underlying: Some(wire::history::encode_underlying(&underlying)),
             path: path.into_iter().map(wire::history::encode_step).collect(),

@@ -10,11 +10,11 @@ use super::source::Source;
 use super::streams::{Stream, Streams, reports};
 use super::value::{self, Answers};
 use super::{Desk, cost, wire};
-use crate::api::garch_service_server::GarchService;
-use crate::api::{self, calibrate_with_progress_response, evaluate_response};
 use crate::calibration::Monitor;
 use crate::cancel::Cancel;
 use crate::error::{ErrorKind, Result};
+use crate::rpc::garch_service_server::GarchService;
+use crate::rpc::{self, calibrate_with_progress_response, evaluate_response};
 
 /// A batch up to this size is first tried on the thread that read it, from the cache alone.
 const IN_PLACE_CONTRACTS: usize = 32;
@@ -52,7 +52,7 @@ impl Handlers {
     }
 
     /// From memory if it is there, and else from the database.
-    pub(super) async fn source(&self, source: Option<&api::Source>) -> Result<Source, Status> {
+    pub(super) async fn source(&self, source: Option<&rpc::Source>) -> Result<Source, Status> {
         let within = |error: crate::Error| error.within("source");
         let source = wire::required(source, "source")?;
         if let Some(found) = self.desk.source_in_memory(source).map_err(within)? {
@@ -63,9 +63,9 @@ impl Handlers {
         Ok(Source::Stored(self.on_store(cost::READ, fetch).await?.into_inner()))
     }
 
-    async fn value(&self, request: api::PriceRequest, greeks: bool) -> Result<(api::PriceRequest, Answers), Status> {
+    async fn value(&self, request: rpc::PriceRequest, greeks: bool) -> Result<(rpc::PriceRequest, Answers), Status> {
         let source = self.source(request.source.as_ref()).await?;
-        let is_simulated = request.method.is_some_and(|method| method.engine() == api::Engine::MonteCarlo);
+        let is_simulated = request.method.is_some_and(|method| method.engine() == rpc::Engine::MonteCarlo);
         if request.contracts.len() <= IN_PLACE_CONTRACTS && !is_simulated {
             let cancel = Cancel::Impatient;
             match cancel.catch(|| self.desk.value(&source, &request, greeks, &cancel)) {
@@ -83,37 +83,37 @@ impl Handlers {
 
 #[tonic::async_trait]
 impl GarchService for Handlers {
-    async fn price(&self, request: Request<api::PriceRequest>) -> Reply<api::PriceResponse> {
+    async fn price(&self, request: Request<rpc::PriceRequest>) -> Reply<rpc::PriceResponse> {
         let (request, answers) = self.value(request.into_inner(), false).await?;
         Ok(Response::new(answers.into_prices(request.contracts)))
     }
 
-    async fn greeks(&self, request: Request<api::GreeksRequest>) -> Reply<api::GreeksResponse> {
+    async fn greeks(&self, request: Request<rpc::GreeksRequest>) -> Reply<rpc::GreeksResponse> {
         let (request, answers) = self.value(value::as_price_request(request.into_inner()), true).await?;
         Ok(Response::new(answers.into_greeks(request.contracts)))
     }
 
-    async fn filter(&self, request: Request<api::FilterRequest>) -> Reply<api::FilterResponse> {
+    async fn filter(&self, request: Request<rpc::FilterRequest>) -> Reply<rpc::FilterResponse> {
         require_writer(&request, !request.get_ref().underlying.is_empty())?;
         let request = request.into_inner();
         self.on_store(cost::of_write(&request), move |desk| desk.filter(&request)).await
     }
 
-    async fn calibrate(&self, request: Request<api::CalibrateRequest>) -> Reply<api::CalibrateResponse> {
+    async fn calibrate(&self, request: Request<rpc::CalibrateRequest>) -> Reply<rpc::CalibrateResponse> {
         require_writer(&request, request.get_ref().publish)?;
         let (cost, request) = (cost::of_fit(request.get_ref()), request.into_inner());
         let job = move |desk: &Desk, cancel: &Cancel| desk.calibrate(&request, Monitor::silent(cancel));
         self.run(&self.lanes.fits, cost, job).await.map(Response::new)
     }
 
-    type CalibrateWithProgressStream = Stream<api::CalibrateWithProgressResponse>;
+    type CalibrateWithProgressStream = Stream<rpc::CalibrateWithProgressResponse>;
 
     async fn calibrate_with_progress(
         &self,
-        request: Request<api::CalibrateWithProgressRequest>,
+        request: Request<rpc::CalibrateWithProgressRequest>,
     ) -> Reply<Self::CalibrateWithProgressStream> {
-        use api::CalibrateWithProgressResponse as Message;
         use calibrate_with_progress_response::Event;
+        use rpc::CalibrateWithProgressResponse as Message;
         require_writer(&request, request.get_ref().calibration.as_ref().is_some_and(|fit| fit.publish))?;
         let request = wire::required(request.into_inner().calibration, "calibration")?;
         let (desk, (listener, reports)) = (self.desk.clone(), reports());
@@ -125,11 +125,11 @@ impl GarchService for Handlers {
         self.streams.with_progress(reports, |now| Message { event: Some(Event::Progress(now)) }, job)
     }
 
-    type EvaluateStream = Stream<api::EvaluateResponse>;
+    type EvaluateStream = Stream<rpc::EvaluateResponse>;
 
-    async fn evaluate(&self, request: Request<api::EvaluateRequest>) -> Reply<Self::EvaluateStream> {
-        use api::EvaluateResponse as Message;
+    async fn evaluate(&self, request: Request<rpc::EvaluateRequest>) -> Reply<Self::EvaluateStream> {
         use evaluate_response::Event;
+        use rpc::EvaluateResponse as Message;
         let (desk, request, (listener, reports)) = (self.desk.clone(), request.into_inner(), reports());
         let job = self.lanes.fits.run(cost::of_evaluation(&request), move |cancel| {
             Ok(Message {
@@ -139,30 +139,30 @@ impl GarchService for Handlers {
         self.streams.with_progress(reports, |now| Message { event: Some(Event::Progress(now)) }, job)
     }
 
-    async fn get_underlying(&self, request: Request<api::GetUnderlyingRequest>) -> Reply<api::GetUnderlyingResponse> {
+    async fn get_underlying(&self, request: Request<rpc::GetUnderlyingRequest>) -> Reply<rpc::GetUnderlyingResponse> {
         self.on_store(cost::READ, move |desk| desk.get_underlying(request.get_ref())).await
     }
 
     async fn list_underlyings(
         &self,
-        request: Request<api::ListUnderlyingsRequest>,
-    ) -> Reply<api::ListUnderlyingsResponse> {
+        request: Request<rpc::ListUnderlyingsRequest>,
+    ) -> Reply<rpc::ListUnderlyingsResponse> {
         self.on_store(cost::READ, move |desk| desk.list_underlyings(request.get_ref())).await
     }
 
-    async fn list_versions(&self, request: Request<api::ListVersionsRequest>) -> Reply<api::ListVersionsResponse> {
+    async fn list_versions(&self, request: Request<rpc::ListVersionsRequest>) -> Reply<rpc::ListVersionsResponse> {
         self.on_store(cost::READ, move |desk| desk.list_versions(request.get_ref())).await
     }
 
     async fn delete_underlying(
         &self,
-        request: Request<api::DeleteUnderlyingRequest>,
-    ) -> Reply<api::DeleteUnderlyingResponse> {
+        request: Request<rpc::DeleteUnderlyingRequest>,
+    ) -> Reply<rpc::DeleteUnderlyingResponse> {
         require_writer(&request, true)?;
         self.on_store(cost::READ, move |desk| desk.delete_underlying(request.get_ref())).await
     }
 
-    async fn forecast(&self, request: Request<api::ForecastRequest>) -> Reply<api::ForecastResponse> {
+    async fn forecast(&self, request: Request<rpc::ForecastRequest>) -> Reply<rpc::ForecastResponse> {
         let request = request.into_inner();
         let (source, cost) = (self.source(request.source.as_ref()).await?, cost::of_forecast(&request));
         self.run(self.lane_for(cost), cost, move |desk, cancel| desk.forecast(&source, &request, cancel))
@@ -170,9 +170,9 @@ impl GarchService for Handlers {
             .map(Response::new)
     }
 
-    type SimulateStream = Stream<api::SimulateResponse>;
+    type SimulateStream = Stream<rpc::SimulateResponse>;
 
-    async fn simulate(&self, request: Request<api::SimulateRequest>) -> Reply<Self::SimulateStream> {
+    async fn simulate(&self, request: Request<rpc::SimulateRequest>) -> Reply<Self::SimulateStream> {
         const PER_MESSAGE: f64 = 2e-3;
         let (request, lane) = (request.into_inner(), self.lanes.books.clone());
         let source = self.source(request.source.as_ref()).await?;
@@ -189,16 +189,16 @@ impl GarchService for Handlers {
         })
     }
 
-    type RevalueStream = Stream<api::RevalueResponse>;
+    type RevalueStream = Stream<rpc::RevalueResponse>;
 
-    async fn revalue(&self, request: Request<Streaming<api::RevalueRequest>>) -> Reply<Self::RevalueStream> {
+    async fn revalue(&self, request: Request<Streaming<rpc::RevalueRequest>>) -> Reply<Self::RevalueStream> {
         self.lanes.books.check_room()?;
         self.streams.start(|outlet| super::revalue::run(self.clone(), request.into_inner(), outlet))
     }
 
-    type WatchStream = Stream<api::WatchResponse>;
+    type WatchStream = Stream<rpc::WatchResponse>;
 
-    async fn watch(&self, request: Request<api::WatchRequest>) -> Reply<Self::WatchStream> {
+    async fn watch(&self, request: Request<rpc::WatchRequest>) -> Reply<Self::WatchStream> {
         self.lanes.quotes.check_room()?;
         let subscription = super::watch::Subscription::new(self, request.into_inner()).await?;
         self.streams.start(|outlet| subscription.run(self.clone(), outlet))

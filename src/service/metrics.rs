@@ -59,10 +59,10 @@ impl Metrics {
         registry.register_collector(Box::new(Gauges(handlers.clone())));
         // The names live as long as the process, which makes them free to use as labels.
         let method =
-            |name: String| (format!("/{}/{name}", crate::api::garch_service_server::SERVICE_NAME), &*name.leak());
+            |name: String| (format!("/{}/{name}", crate::rpc::garch_service_server::SERVICE_NAME), &*name.leak());
         Self {
             registry,
-            methods: crate::api::method_names().into_iter().map(method).collect(),
+            methods: crate::rpc::method_names().into_iter().map(method).collect(),
             requests,
             seconds,
             handlers,

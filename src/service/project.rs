@@ -2,11 +2,11 @@
 
 use super::source::Source;
 use super::{Desk, wire};
-use crate::api::{self, forecast_response, simulate_response};
 use crate::cancel::Cancel;
 use crate::error::Result;
 use crate::model::Measure;
 use crate::pricing::{Horizon, Method, Path, Projection, Simulation};
+use crate::rpc::{self, forecast_response, simulate_response};
 
 const MESSAGE_BYTES: u64 = 1 << 20;
 
@@ -14,9 +14,9 @@ impl Desk {
     pub(super) fn forecast(
         &self,
         source: &Source,
-        request: &api::ForecastRequest,
+        request: &rpc::ForecastRequest,
         cancel: &Cancel,
-    ) -> Result<api::ForecastResponse> {
+    ) -> Result<rpc::ForecastResponse> {
         let (model, state) = source.model_and_state()?;
         // Variance does not depend on the spot, so none need be sent.
         let mut market = request.market.clone().unwrap_or_default();
@@ -41,13 +41,13 @@ impl Desk {
             cumulative_standard_error: horizon.standard_errors.map(|errors| errors.1),
         };
         let horizons = forecast.horizons.into_iter().zip(1..).map(horizon).collect();
-        Ok(api::ForecastResponse { horizons, version: source.version(), warnings })
+        Ok(rpc::ForecastResponse { horizons, version: source.version(), warnings })
     }
 
-    pub(super) fn simulate(&self, source: &Source, request: &api::SimulateRequest) -> Result<Messages> {
+    pub(super) fn simulate(&self, source: &Source, request: &rpc::SimulateRequest) -> Result<Messages> {
         let (model, state) = source.model_and_state()?;
         let (market, mut warnings) = self.market(request.market.as_ref(), source)?;
-        let api::SimulateRequest { trading_days, paths, .. } = *request;
+        let rpc::SimulateRequest { trading_days, paths, .. } = *request;
         let (measure, seed) = (measure(request.measure)?, request.seed.unwrap_or(Method::default().seed));
         let simulation =
             self.pricer.simulate(&Projection { model, state, market: &market, measure, trading_days, paths, seed })?;
@@ -60,8 +60,8 @@ impl Desk {
 
 fn measure(number: i32) -> Result<Measure> {
     Ok(match wire::enumeration(number, "measure")? {
-        api::Measure::Unspecified | api::Measure::Physical => Measure::Physical,
-        api::Measure::Pricing => Measure::Pricing,
+        rpc::Measure::Unspecified | rpc::Measure::Physical => Measure::Physical,
+        rpc::Measure::Pricing => Measure::Pricing,
     })
 }
 
@@ -78,7 +78,7 @@ pub(super) struct Messages {
 
 impl Messages {
     /// `None` after the last.
-    pub fn compute_next(&mut self) -> Result<Option<api::SimulateResponse>> {
+    pub fn compute_next(&mut self) -> Result<Option<rpc::SimulateResponse>> {
         let first_path = self.sent;
         if first_path >= self.paths {
             return Ok(None);
@@ -91,7 +91,7 @@ impl Messages {
         }
         let paths =
             paths.into_iter().map(|Path { prices, variances }| simulate_response::Path { prices, variances }).collect();
-        Ok(Some(api::SimulateResponse {
+        Ok(Some(rpc::SimulateResponse {
             first_path,
             paths,
             version: self.version,

@@ -19,9 +19,9 @@ use super::handlers::Handlers;
 use super::metrics::Metrics;
 use super::streams::Streams;
 use super::{Desk, Settings, layers, telemetry};
-use crate::api::DESCRIPTORS;
-use crate::api::garch_service_server::{GarchServiceServer, SERVICE_NAME};
 use crate::pricing::Pricer;
+use crate::rpc::DESCRIPTORS;
+use crate::rpc::garch_service_server::{GarchServiceServer, SERVICE_NAME};
 use crate::store::{Location, Policy, Store};
 use crate::{Instructions, limits};
 

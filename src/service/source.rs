@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use super::wire::market::Defaults;
 use super::{Desk, cost, wire};
-use crate::api;
 use crate::error::{Error, ErrorKind, Result, quoted};
 use crate::market::Market;
 use crate::model::{Model, VarianceState};
+use crate::rpc;
 use crate::store::{Tracking, Underlying};
 
 /// One snapshot, which serves the whole request.
@@ -39,7 +39,7 @@ impl Source {
     }
 
     /// The estimated seconds of a valuation.
-    pub fn cost_of(&self, request: &api::PriceRequest, greeks: bool) -> Result<f64> {
+    pub fn cost_of(&self, request: &rpc::PriceRequest, greeks: bool) -> Result<f64> {
         Ok(cost::of_valuation(
             request,
             greeks,
@@ -55,7 +55,7 @@ impl Source {
 
 impl Desk {
     /// `None` for a stored underlying that only the database can give.
-    pub(super) fn source_in_memory(&self, source: &api::Source) -> Result<Option<Source>> {
+    pub(super) fn source_in_memory(&self, source: &rpc::Source) -> Result<Option<Source>> {
         if !source.underlying.is_empty() {
             return match (&source.model, &source.state) {
                 (None, None) => Ok(self.store.peek(&source.underlying, source.version).map(Source::Stored)),
@@ -76,9 +76,9 @@ impl Desk {
     }
 
     /// The market with the source's defaults filled in, and a warning if its date is not the state's.
-    pub(super) fn market(&self, market: Option<&api::Market>, source: &Source) -> Result<(Market, Vec<String>)> {
+    pub(super) fn market(&self, market: Option<&rpc::Market>, source: &Source) -> Result<(Market, Vec<String>)> {
         let market = wire::market::decode(
-            market.unwrap_or(&api::Market::default()),
+            market.unwrap_or(&rpc::Market::default()),
             Defaults::of(source.stored()),
             &self.calendars,
         )

@@ -5,8 +5,8 @@ use std::time::Duration;
 use tonic::{Code, Status};
 use tonic_types::{ErrorDetails, StatusExt};
 
-use crate::api::ItemError;
 use crate::error::{Error, ErrorKind};
+use crate::rpc::ItemError;
 
 fn code(error: &Error) -> Code {
     match error.kind() {

@@ -9,8 +9,8 @@ use tonic::{Response, Status};
 use tracing::Instrument;
 
 use super::status::{exhausted, panicked};
-use crate::api;
 use crate::calibration::Progress;
+use crate::rpc;
 
 const BETWEEN_REPORTS: Duration = Duration::from_millis(100);
 
@@ -74,7 +74,7 @@ impl Streams {
     pub fn with_progress<M: Send + 'static>(
         &self,
         Reports(mut latest): Reports,
-        as_message: fn(api::Progress) -> M,
+        as_message: fn(rpc::Progress) -> M,
         job: impl Future<Output = Result<M, Status>> + Send + 'static,
     ) -> Result<Response<Stream<M>>, Status> {
         self.start(async move |outlet| {
@@ -98,14 +98,14 @@ impl Streams {
 }
 
 /// Only the latest report is kept, so a slow reader holds no work up.
-pub(super) struct Reports(watch::Receiver<api::Progress>);
+pub(super) struct Reports(watch::Receiver<rpc::Progress>);
 
 /// A listener for any thread, and what it hears.
 pub(super) fn reports() -> (impl Fn(Progress) + Sync, Reports) {
-    let (sender, receiver) = watch::channel(api::Progress { stage: "queued".to_owned(), done: 0.0 });
+    let (sender, receiver) = watch::channel(rpc::Progress { stage: "queued".to_owned(), done: 0.0 });
     let listener = move |Progress { stage, done }| {
         sender
-            .send_modify(|last| *last = api::Progress { stage: stage.to_owned(), done: last.done.max(done).min(1.0) });
+            .send_modify(|last| *last = rpc::Progress { stage: stage.to_owned(), done: last.done.max(done).min(1.0) });
     };
     (listener, Reports(receiver))
 }

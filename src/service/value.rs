@@ -2,12 +2,12 @@
 
 use super::source::Source;
 use super::{Desk, wire};
-use crate::api::{self, greeks_response, price_response};
 use crate::cancel::Cancel;
 use crate::error::{Result, at_most};
 use crate::limits;
 use crate::market::Contract;
 use crate::pricing::{Request, Valuation};
+use crate::rpc::{self, greeks_response, price_response};
 
 pub(super) struct Answers {
     /// One for each contract.
@@ -16,16 +16,16 @@ pub(super) struct Answers {
     warnings: Vec<String>,
 }
 
-pub(super) fn as_price_request(request: api::GreeksRequest) -> api::PriceRequest {
-    let api::GreeksRequest { source, market, contracts, method, omit_implied_volatility } = request;
-    api::PriceRequest { source, market, contracts, method, omit_implied_volatility }
+pub(super) fn as_price_request(request: rpc::GreeksRequest) -> rpc::PriceRequest {
+    let rpc::GreeksRequest { source, market, contracts, method, omit_implied_volatility } = request;
+    rpc::PriceRequest { source, market, contracts, method, omit_implied_volatility }
 }
 
 impl Desk {
     pub(super) fn value(
         &self,
         source: &Source,
-        request: &api::PriceRequest,
+        request: &rpc::PriceRequest,
         greeks: bool,
         cancel: &Cancel,
     ) -> Result<Answers> {
@@ -56,8 +56,8 @@ impl Desk {
 }
 
 impl Answers {
-    pub fn into_prices(self, contracts: Vec<api::Contract>) -> api::PriceResponse {
-        let result = |(contract, valuation): (api::Contract, Result<Valuation>)| {
+    pub fn into_prices(self, contracts: Vec<rpc::Contract>) -> rpc::PriceResponse {
+        let result = |(contract, valuation): (rpc::Contract, Result<Valuation>)| {
             let outcome = match valuation {
                 Ok(valuation) => price_response::result::Outcome::Valuation(wire::valuation::encode(&valuation)),
                 Err(error) => price_response::result::Outcome::Error(error.into()),
@@ -65,11 +65,11 @@ impl Answers {
             price_response::Result { id: contract.id, outcome: Some(outcome) }
         };
         let results = contracts.into_iter().zip(self.results).map(result).collect();
-        api::PriceResponse { results, version: self.version, warnings: self.warnings }
+        rpc::PriceResponse { results, version: self.version, warnings: self.warnings }
     }
 
-    pub fn into_greeks(self, contracts: Vec<api::Contract>) -> api::GreeksResponse {
-        let result = |(api::Contract { id, .. }, valuation): (_, Result<Valuation>)| match valuation {
+    pub fn into_greeks(self, contracts: Vec<rpc::Contract>) -> rpc::GreeksResponse {
+        let result = |(rpc::Contract { id, .. }, valuation): (_, Result<Valuation>)| match valuation {
             Ok(valuation) => greeks_response::Result {
                 id,
                 valuation: Some(wire::valuation::encode(&valuation)),
@@ -80,6 +80,6 @@ impl Answers {
             Err(error) => greeks_response::Result { id, error: Some(error.into()), ..Default::default() },
         };
         let results = contracts.into_iter().zip(self.results).map(result).collect();
-        api::GreeksResponse { results, version: self.version, warnings: self.warnings }
+        rpc::GreeksResponse { results, version: self.version, warnings: self.warnings }
     }
 }

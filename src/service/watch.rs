@@ -8,20 +8,20 @@ use super::cost;
 use super::handlers::Handlers;
 use super::source::Source;
 use super::streams::Outlet;
-use crate::api;
 use crate::error::{Error, at_most};
 use crate::limits;
+use crate::rpc;
 use crate::store::not_stored;
 
 pub(super) struct Subscription {
     name: String,
-    request: Arc<api::PriceRequest>,
+    request: Arc<rpc::PriceRequest>,
     greeks: bool,
 }
 
 impl Subscription {
-    pub async fn new(handlers: &Handlers, request: api::WatchRequest) -> Result<Self, Status> {
-        let api::WatchRequest { underlying: name, market, contracts, method, omit_implied_volatility, greeks } =
+    pub async fn new(handlers: &Handlers, request: rpc::WatchRequest) -> Result<Self, Status> {
+        let rpc::WatchRequest { underlying: name, market, contracts, method, omit_implied_volatility, greeks } =
             request;
         at_most("contracts", contracts.len(), limits::WATCHED_CONTRACTS)?;
         if name.is_empty() {
@@ -30,11 +30,11 @@ impl Subscription {
         // Another replica may have only just stored it.
         let (desk, wanted) = (handlers.desk.clone(), name.clone());
         handlers.lanes.store.run(cost::READ, move |_| desk.store.get(&wanted, None))?.await?;
-        let request = Arc::new(api::PriceRequest { source: None, market, contracts, method, omit_implied_volatility });
+        let request = Arc::new(rpc::PriceRequest { source: None, market, contracts, method, omit_implied_volatility });
         Ok(Self { name, request, greeks })
     }
 
-    pub async fn run(self, handlers: Handlers, outlet: Outlet<api::WatchResponse>) -> Result<(), Status> {
+    pub async fn run(self, handlers: Handlers, outlet: Outlet<rpc::WatchResponse>) -> Result<(), Status> {
         let mut draining = handlers.streams.draining.subscribe();
         tokio::select! {
             ending = self.follow(&handlers, &outlet) => ending,
@@ -42,7 +42,7 @@ impl Subscription {
         }
     }
 
-    async fn follow(&self, handlers: &Handlers, outlet: &Outlet<api::WatchResponse>) -> Result<(), Status> {
+    async fn follow(&self, handlers: &Handlers, outlet: &Outlet<rpc::WatchResponse>) -> Result<(), Status> {
         let mut heads = handlers.desk.store.snapshot.subscribe(&self.name).ok_or_else(|| not_stored(&self.name))?;
         loop {
             // The version is read only once there is room, so a slow reader skips those in between.
@@ -56,7 +56,7 @@ impl Subscription {
                 Ok(desk.value(&source, &request, greeks, cancel)?.into_greeks(request.contracts.clone()))
             };
             let values = handlers.lane_for(cost).run_admitted(cost, job).await?;
-            send(api::WatchResponse { as_of, last_close, values: Some(values) });
+            send(rpc::WatchResponse { as_of, last_close, values: Some(values) });
             heads.changed().await.map_err(|_| not_stored(&self.name))?;
         }
     }

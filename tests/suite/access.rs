@@ -3,7 +3,7 @@
 use std::fs::File;
 use std::process::Command;
 
-use garchd::api::{self, from_json, garch_service_client::GarchServiceClient};
+use garchd::rpc::{self, from_json, garch_service_client::GarchServiceClient};
 use serde_json::json;
 use tonic::{Code, Request};
 use tonic_health::pb::{HealthCheckRequest, health_client::HealthClient};
@@ -35,7 +35,7 @@ async fn every_rpc(server: &Server, token: Option<&str>) -> Vec<(&'static str, b
         filter false {}, filter true {"underlying": "X"}, calibrate false {}, calibrate true {"publish": true},
         calibrate_with_progress false {"calibration": {}}, calibrate_with_progress true {"calibration": {"publish": true}}
     );
-    let reply = client.revalue(tokio_stream::once(api::RevalueRequest::default())).await;
+    let reply = client.revalue(tokio_stream::once(rpc::RevalueRequest::default())).await;
     answers.push(("revalue", false, reply.map_or_else(|status| status.code(), |_| Code::Ok)));
     answers
 }

@@ -1,6 +1,6 @@
 //! `Revalue` and `Watch`.
 
-use garchd::api::{self, from_json, to_json};
+use garchd::rpc::{self, from_json, to_json};
 use serde_json::{Value, json};
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::Code;
@@ -126,11 +126,11 @@ fn the_command_writes_a_file_in_which_no_text_is_a_formula() {
     assert!(rows.len() == 5 && &rows[0][0] == "3" && rows[0][13].starts_with("underlying: "), "{rows:?}");
 }
 
-fn watch(server: &Server, contracts: Vec<Value>) -> tonic::Streaming<api::WatchResponse> {
-    let request: api::WatchRequest =
+fn watch(server: &Server, contracts: Vec<Value>) -> tonic::Streaming<rpc::WatchResponse> {
+    let request: rpc::WatchRequest =
         from_json(&json!({"underlying": "A", "contracts": contracts, "greeks": true})).unwrap();
     // A connection of its own, so that what it leaves unread fills no other's window.
-    let client = api::garch_service_client::GarchServiceClient::new(crate::support::process::connect(&server.url));
+    let client = rpc::garch_service_client::GarchServiceClient::new(crate::support::process::connect(&server.url));
     RUNTIME.block_on(client.max_decoding_message_size(usize::MAX).watch(request)).unwrap().into_inner()
 }
 

@@ -1,12 +1,13 @@
-//! Stores written by earlier releases. Each format has its files in `tests/data/stores`, which never change.
+//! Programs and stores from earlier releases. Each format has its files in `tests/data/stores`, which never change.
 
 use std::path::{Path, PathBuf};
 
+use garchd::api;
 use serde_json::{Value, json};
 
-use crate::support::books::{append, put};
+use crate::support::books::{append, put, store};
 use crate::support::postgres::{Cluster, psql};
-use crate::support::process::{Server, serve_command};
+use crate::support::process::{RUNTIME, Server, serve_command};
 use crate::support::{assert_near, items, number};
 
 fn fixture(format: u32, extension: &str) -> PathBuf {
@@ -71,4 +72,24 @@ fn every_postgres_format_opens_whole_and_prices_as_it_did() {
         psql(&url, &["--file", fixture(format, "sql").to_str().unwrap()]);
         assert_whole(&Server::with_settings(&[("GARCHD_DATABASE_URL", &url)]), format);
     }
+}
+
+/// It names every field of each message, so it compiles only while they keep their shape.
+#[test]
+fn a_client_of_the_first_release_gets_the_same_answers() {
+    let server = Server::start();
+    store(&server, "A");
+    let request = api::GreeksRequest {
+        source: Some(api::Source { underlying: "A".into(), version: None, model: None, state: None }),
+        market: None,
+        contracts: vec![api::from_json(&put(100.0, 21)).unwrap()],
+        method: None,
+        omit_implied_volatility: false,
+    };
+    let current = server.greeks(api::to_json(&request)).unwrap()["results"][0]["greeks"].take();
+    let mut client = api::garch_service_client::GarchServiceClient::new(server.channel.clone());
+    let reply = RUNTIME.block_on(client.greeks(request)).unwrap().into_inner();
+    let api::Sensitivities { delta, gamma, vega, theta, rho } = reply.results[0].greeks.unwrap();
+    let fields = ["delta", "gamma", "vega", "theta", "rho"];
+    assert_eq!([delta, gamma, vega, theta, rho], fields.map(|field| number(&current[field])));
 }

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::process::{Child, Command, Stdio};
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use garchd::api::{self, from_json, garch_service_client::GarchServiceClient};
+use garchd::rpc::{self, from_json, garch_service_client::GarchServiceClient};
 use serde_json::json;
 
 use crate::replicas::replica;
@@ -74,7 +74,7 @@ fn envoy_hides_the_death_of_a_replica_under_load() {
     let _envoy = Killed(envoy.arg(survivor.write_file("envoy.yaml", &configuration)).spawn().unwrap());
 
     let client = GarchServiceClient::new(connect(&format!("http://127.0.0.1:{port}")));
-    let quote: api::PriceRequest = from_json(&quote_of(json!({"underlying": "A"}))).unwrap();
+    let quote: rpc::PriceRequest = from_json(&quote_of(json!({"underlying": "A"}))).unwrap();
     eventually(|| RUNTIME.block_on(client.clone().price(quote.clone())).ok());
     let written = AtomicUsize::new(0);
     std::thread::scope(|scope| {
@@ -84,7 +84,7 @@ fn envoy_hides_the_death_of_a_replica_under_load() {
         }
         scope.spawn(|| {
             for close in &closes[200..] {
-                let request: api::FilterRequest =
+                let request: rpc::FilterRequest =
                     from_json(&json!({"underlying": "A", "observations": [close]})).unwrap();
                 RUNTIME.block_on(client.clone().filter(request)).unwrap();
                 written.fetch_add(1, Ordering::Relaxed);

@@ -3,7 +3,7 @@
 use std::process::Command;
 use std::time::Duration;
 
-use garchd::api::{self, from_json};
+use garchd::rpc::{self, from_json};
 use serde_json::{Value, json};
 use tonic::{Code, Request};
 use tonic_types::StatusExt;
@@ -29,7 +29,7 @@ fn jobs(server: &Server, lane: &str) -> f64 {
 fn a_full_lane_sheds_with_a_delay_while_quotes_go_on() {
     let server = Server::with_settings(&[ADMIN, ("GARCHD_THREADS", "1")]);
     store(&server, "A");
-    let heavy: api::PriceRequest = from_json(&simulated(4_000_000, 7000)).unwrap();
+    let heavy: rpc::PriceRequest = from_json(&simulated(4_000_000, 7000)).unwrap();
     let (mut client, first) = (server.client(), heavy.clone());
     let running = RUNTIME.spawn(async move { client.price(first).await });
     eventually(|| (jobs(&server, "books") == 1.0).then_some(()));
@@ -110,10 +110,8 @@ fn every_limit_is_refused_under_a_cap_on_memory() {
             let status = raw.unary::<_, (), _>(message, path, tonic_prost::ProstCodec::default()).await.unwrap_err();
             assert!(status.code() == code && status.message().contains(words), "{status:?}");
         }
-        let watch = |contracts: usize| api::WatchRequest {
-            underlying: "A".into(),
-            contracts: vec![Default::default(); contracts],
-            ..Default::default()
+        let watch = |contracts: usize| -> rpc::WatchRequest {
+            from_json(&json!({"underlying": "A", "contracts": vec![json!({}); contracts]})).unwrap()
         };
         assert_eq!(client.watch(watch(10_001)).await.unwrap_err().code(), Code::InvalidArgument);
         let _open = [client.watch(watch(1)).await.unwrap(), client.watch(watch(1)).await.unwrap()];

@@ -1,9 +1,9 @@
 //! Forecasts and scenarios.
 
-use garchd::api::{SimulateRequest, from_json};
 use garchd::market::Market;
 use garchd::model::{Family, Measure, Model, VarianceState};
 use garchd::pricing::{Horizon, Pricer, Projection};
+use garchd::rpc::{SimulateRequest, from_json};
 use prost::Message;
 use serde_json::json;
 

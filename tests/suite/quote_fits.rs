@@ -1,6 +1,6 @@
 //! Calibration to option quotes, on simulated chains.
 
-use garchd::api::{self, calibrate_with_progress_response::Event, from_json};
+use garchd::rpc::{self, calibrate_with_progress_response::Event, from_json};
 use serde_json::{Value, json};
 use tonic::Code;
 
@@ -320,15 +320,16 @@ fn a_wrong_request_names_its_field() {
 fn progress_rises_and_ends_in_the_unary_result() {
     let (server, closes) = (Server::start(), simulated_closes(450, 3));
     let request = merged(&panel(&server, &ngarch_json(), &closes, 4, EUROPEAN), json!({"family": "FAMILY_GJR"}));
-    let streamed = api::CalibrateWithProgressRequest { calibration: Some(from_json(&request).unwrap()) };
+    let streamed: rpc::CalibrateWithProgressRequest = from_json(&json!({"calibration": request})).unwrap();
     let mut stream = RUNTIME.block_on(server.client().calibrate_with_progress(streamed)).unwrap().into_inner();
     let mut shares = Vec::new();
     let result = loop {
         match RUNTIME.block_on(stream.message()).unwrap().unwrap().event.unwrap() {
             Event::Progress(progress) => shares.push(progress.done),
             Event::Result(result) => break result,
+            other => panic!("{other:?}"),
         }
     };
     assert!(!shares.is_empty() && shares.is_sorted() && shares[shares.len() - 1] <= 1.0, "{shares:?}");
-    assert_eq!(api::to_json(&result), server.calibrate(request).unwrap());
+    assert_eq!(rpc::to_json(&result), server.calibrate(request).unwrap());
 }

@@ -4,7 +4,7 @@ use std::fs::{File, Permissions};
 use std::os::unix::fs::{MetadataExt, PermissionsExt, chown};
 use std::process::{Command, Stdio};
 
-use garchd::api::{self, from_json};
+use garchd::rpc::{self, from_json};
 use serde_json::json;
 use tonic::Code;
 
@@ -25,7 +25,7 @@ fn replicas_share_one_state_and_concurrent_writers_lose_nothing() {
         [(); 3].map(|()| scope.spawn(|| replica(&cluster))).map(|start| start.join().unwrap())
     });
     let closes = store(&replicas[0], "A");
-    let watched: api::WatchRequest = from_json(&json!({"underlying": "A", "contracts": [put(95.0, 5)]})).unwrap();
+    let watched: rpc::WatchRequest = from_json(&json!({"underlying": "A", "contracts": [put(95.0, 5)]})).unwrap();
     let mut watch = RUNTIME.block_on(replicas[2].client().watch(watched)).unwrap().into_inner();
     std::thread::scope(|scope| {
         for (i, writer) in replicas.iter().enumerate() {

@@ -3,7 +3,7 @@
 use std::fs::File;
 use std::sync::{Arc, Mutex};
 
-use garchd::api::{self, from_json};
+use garchd::rpc::{self, from_json};
 use opentelemetry_proto::tonic::collector::trace::v1::trace_service_server::{TraceService, TraceServiceServer};
 use opentelemetry_proto::tonic::collector::trace::v1::{ExportTraceServiceRequest, ExportTraceServiceResponse};
 use opentelemetry_proto::tonic::trace::v1::Span;
@@ -75,7 +75,7 @@ fn a_call_keeps_its_id_in_the_log_and_its_trace_in_the_collector() {
         command.env("OTEL_BSP_SCHEDULE_DELAY", "50").stderr(File::create(directory.join("log")).unwrap());
         command
     });
-    let mut request = Request::new(from_json::<api::FilterRequest>(&json!({"underlying": "two\nlines"})).unwrap());
+    let mut request = Request::new(from_json::<rpc::FilterRequest>(&json!({"underlying": "two\nlines"})).unwrap());
     request.metadata_mut().insert("x-request-id", "desk-7".parse().unwrap());
     request
         .metadata_mut()

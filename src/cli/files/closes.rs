@@ -7,9 +7,9 @@ use clap::Args;
 
 use super::sheet::lines_note;
 use super::{FileFlags, Role, Row, Sheet, date};
-use crate::api;
 use crate::market::{Date, Observation};
 use crate::numerics::ln;
+use crate::rpc;
 
 const ROLES: [Role; 5] = [Role::Date, Role::Close, Role::AdjustedClose, Role::Dividend, Role::Split];
 
@@ -25,7 +25,7 @@ pub(in crate::cli) struct DateRange {
 }
 
 impl DateRange {
-    pub fn read_closes(&self, path: Option<&Path>, flags: &FileFlags) -> Result<Vec<api::Observation>> {
+    pub fn read_closes(&self, path: Option<&Path>, flags: &FileFlags) -> Result<Vec<rpc::Observation>> {
         let Some(path) = path else {
             ensure!(self.from.is_none() && self.to.is_none(), "--from and --to need a file of closes");
             return Ok(Vec::new());
@@ -33,7 +33,7 @@ impl DateRange {
         let sheet = Sheet::read(path, &ROLES, flags)?;
         let (closes, notes) = self.closes_of(&sheet, flags)?;
         notes.iter().for_each(|note| sheet.tell(note));
-        let encode = |Observation { date, close, dividend, split }| api::Observation {
+        let encode = |Observation { date, close, dividend, split }| rpc::Observation {
             date: date.map(|date| date.to_string()).unwrap_or_default(),
             close,
             dividend,

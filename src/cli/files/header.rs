@@ -7,8 +7,8 @@ use anyhow::{Result, bail};
 use super::cells::Record;
 use super::vocabulary::words;
 use super::{FileFlags, Role, Symbol, dates, numbers, plain, series, side_word};
-use crate::api::OptionType;
 use crate::error::quoted;
+use crate::rpc::OptionType;
 
 /// The header is among this many first rows.
 pub(super) const HEADER_ROWS: usize = 100;

@@ -25,9 +25,9 @@ pub(super) use self::row::Row;
 pub(super) use self::sheet::Sheet;
 pub(super) use self::symbols::{Symbol, side_word};
 pub(super) use self::vocabulary::{Role, plain};
-use crate::api;
 use crate::error::quoted;
 use crate::market::{Date, parse_date};
+use crate::rpc;
 
 #[derive(Args, Default)]
 #[command(next_help_heading = "Files (needed only where a file is ambiguous)")]
@@ -88,5 +88,5 @@ pub(super) fn message<M: Name + Default>(argument: &str) -> Result<M, String> {
         None => argument.to_owned(),
     };
     let json = serde_json::from_str(&text).map_err(|error| format!("not JSON: {error}"))?;
-    api::from_json(&json).map_err(|error| error.to_string())
+    rpc::from_json(&json).map_err(|error| error.to_string())
 }

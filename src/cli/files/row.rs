@@ -7,9 +7,9 @@ use super::dates::Spelling;
 use super::header::View;
 use super::numbers::{self, Mark, is_missing};
 use super::{Role, Sheet};
-use crate::api::OptionType;
 use crate::error::quoted;
 use crate::market::Date;
+use crate::rpc::OptionType;
 
 #[derive(Clone, Copy)]
 pub(in crate::cli) struct Row<'a> {

@@ -11,10 +11,10 @@ use super::dates::{self, Order, Spelling};
 use super::header::{self, Header, View};
 use super::numbers::{self, Mark};
 use super::{FileFlags, Role, Row, Symbol, plain, side_word};
-use crate::api::OptionType;
 use crate::cli::output;
 use crate::error::quoted;
 use crate::market::Date;
+use crate::rpc::OptionType;
 
 const MOST_BYTES: u64 = 1 << 30;
 

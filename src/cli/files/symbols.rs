@@ -2,8 +2,8 @@
 
 use super::dates::{Order, Spelling};
 use super::plain;
-use crate::api::OptionType;
 use crate::market::Date;
+use crate::rpc::OptionType;
 
 pub(in crate::cli) fn side_word(text: &str) -> Option<OptionType> {
     match plain(text).trim_start_matches("optiontype") {

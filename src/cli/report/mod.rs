@@ -13,7 +13,7 @@ use super::contracts::maturity_text;
 use super::output::{Table, annual_volatility, digits, enum_word};
 use super::ranking::Ranking;
 use super::scores;
-use crate::api::{self, Loss, OptionType};
+use crate::rpc::{self, Loss, OptionType};
 
 const WIDE: (u32, u32) = (1100, 280);
 const SMALL: (u32, u32) = (364, 230);
@@ -23,11 +23,11 @@ const MOST_SMILES: usize = 9;
 struct Entry<'a> {
     name: String,
     volatility: Points,
-    dates: &'a [api::DateResult],
-    residuals: &'a [api::Residual],
+    dates: &'a [rpc::DateResult],
+    residuals: &'a [rpc::Residual],
 }
 
-pub(super) fn of_fits(subject: &str, ranking: &Ranking, chains: &[api::Chain]) -> Result<String> {
+pub(super) fn of_fits(subject: &str, ranking: &Ranking, chains: &[rpc::Chain]) -> Result<String> {
     let mut warnings = Vec::new();
     let mut entries = Vec::new();
     for (form, fit) in &ranking.fits {
@@ -55,11 +55,11 @@ pub(super) fn of_fits(subject: &str, ranking: &Ranking, chains: &[api::Chain]) -
 
 pub(super) fn of_evaluation(
     subject: &str,
-    evaluation: &api::Evaluation,
-    request: &api::EvaluateRequest,
+    evaluation: &rpc::Evaluation,
+    request: &rpc::EvaluateRequest,
 ) -> Result<String> {
     // The ad hoc surface is the one to beat, so it is drawn however it ranks.
-    let is_ad_hoc = |score: &&api::evaluation::Score| score.name == "ad-hoc";
+    let is_ad_hoc = |score: &&rpc::evaluation::Score| score.name == "ad-hoc";
     let leaders = evaluation.ranking.iter().filter(|score| !is_ad_hoc(score)).take(3);
     let entries: Vec<Entry> = leaders
         .chain(evaluation.ranking.iter().filter(is_ad_hoc))
@@ -88,7 +88,7 @@ pub(super) fn of_evaluation(
     Ok(page(&format!("Evaluation of {subject}"), &protocol, body, &scores::warnings(evaluation)))
 }
 
-fn last_estimates(score: &api::evaluation::Score) -> Option<Table> {
+fn last_estimates(score: &rpc::evaluation::Score) -> Option<Table> {
     fn numbers(name: &str, value: &serde_json::Value) -> Vec<Vec<String>> {
         match value {
             serde_json::Value::Object(fields) => fields.iter().flat_map(|(name, value)| numbers(name, value)).collect(),
@@ -96,7 +96,7 @@ fn last_estimates(score: &api::evaluation::Score) -> Option<Table> {
             value => vec![vec![name.to_owned(), digits(value.as_f64(), 5)]],
         }
     }
-    let rows = numbers("", &api::to_json(score.by_date.last()?.model.as_ref()?));
+    let rows = numbers("", &rpc::to_json(score.by_date.last()?.model.as_ref()?));
     Some(Table::new(&score.name, &["parameter", "estimate"], 1, rows.into_iter()))
 }
 
@@ -143,11 +143,11 @@ fn tables(tables: &[Table]) -> Markup {
     }
 }
 
-fn spot_volatilities(dates: &[api::DateResult]) -> Points {
+fn spot_volatilities(dates: &[rpc::DateResult]) -> Points {
     dates.iter().filter_map(|day| Some((day_number(&day.date)?, annual_volatility(day.variance?)))).collect()
 }
 
-fn charts(entries: &[Entry], chains: &[api::Chain], loss: Loss) -> Result<Markup> {
+fn charts(entries: &[Entry], chains: &[rpc::Chain], loss: Loss) -> Result<Markup> {
     let entries = &entries[..entries.len().min(MOST_LINES)];
     let key = legend(&entries.iter().map(|entry| entry.name.clone()).collect::<Vec<_>>());
     let through_time = |caption: String, axis, line: &dyn Fn(&Entry) -> Points| {
@@ -187,7 +187,7 @@ fn charts(entries: &[Entry], chains: &[api::Chain], loss: Loss) -> Result<Markup
 }
 
 /// The last date, and a chart for each of its expiries, or for an even choice of them.
-fn smiles(entries: &[Entry], chains: &[api::Chain]) -> (String, Vec<Chart>) {
+fn smiles(entries: &[Entry], chains: &[rpc::Chain]) -> (String, Vec<Chart>) {
     let located = |residual| scores::locate(residual, chains);
     let dates =
         entries.iter().flat_map(|entry| entry.residuals).filter_map(located).map(|(market, _)| &market.valuation_date);
@@ -212,7 +212,7 @@ fn smiles(entries: &[Entry], chains: &[api::Chain]) -> (String, Vec<Chart>) {
             chart.dots.extend((line == 0).then_some((contract.strike, residual.market_volatility)));
             // An American call and put differ in the money, which would make the line zigzag.
             let is_outside = (contract.r#type() == OptionType::Call) == (contract.strike >= residual.forward);
-            let is_drawn = is_outside || contract.exercise() != api::Exercise::American;
+            let is_drawn = is_outside || contract.exercise() != rpc::Exercise::American;
             chart.lines[line]
                 .extend(residual.model_volatility.filter(|_| is_drawn).map(|volatility| (contract.strike, volatility)));
         }

@@ -6,12 +6,12 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use super::setup::{Setup, shift_of, shifted_state};
-use crate::api::{self, Total, revalue_response as reply};
 use crate::cancel::Cancel;
 use crate::error::{Error, ErrorKind, Result, at_most, quoted, within_range};
 use crate::limits;
 use crate::market::{Contract, Market, ResolvedMarket};
 use crate::pricing::{Greeks, Request, Valuation};
+use crate::rpc::{self, Total, revalue_response as reply};
 use crate::service::source::Source;
 use crate::service::{Desk, wire};
 use crate::store::check_name;
@@ -48,7 +48,7 @@ impl Book {
     }
 
     /// Fixes the version of each underlying that is new to the run. It may wait for the database.
-    pub fn pin(&mut self, desk: &Desk, positions: &[api::Position]) -> Result<Vec<reply::Pin>> {
+    pub fn pin(&mut self, desk: &Desk, positions: &[rpc::Position]) -> Result<Vec<reply::Pin>> {
         let mut pins = Vec::new();
         for name in positions.iter().map(|position| &position.underlying) {
             if self.holdings.contains_key(name) || check_name(name).is_err() {
@@ -94,7 +94,7 @@ impl Book {
     }
 
     /// Values the next positions, which must have been pinned, and adds them to the totals.
-    pub fn value(&mut self, desk: &Desk, positions: Vec<api::Position>, cancel: &Cancel) -> api::RevalueResponse {
+    pub fn value(&mut self, desk: &Desk, positions: Vec<rpc::Position>, cancel: &Cancel) -> rpc::RevalueResponse {
         let mut groups: BTreeMap<&str, (Vec<usize>, Vec<Contract>)> = BTreeMap::new();
         let mut answers: Vec<Result<Vec<reply::Value>>> = Vec::with_capacity(positions.len());
         for (i, position) in positions.iter().enumerate() {
@@ -126,7 +126,7 @@ impl Book {
         let first_position = self.positions;
         self.positions += positions.len() as u64;
         self.failed += answers.iter().filter(|answer| answer.is_err()).count() as u64;
-        let result = |((position, answer), number): ((api::Position, Result<_>), u64)| match answer {
+        let result = |((position, answer), number): ((rpc::Position, Result<_>), u64)| match answer {
             Ok(values) => reply::Result { id: position.id, values, error: None },
             Err(error) => {
                 let error = Some(error.within(&format!("positions[{number}]")).into());
@@ -134,7 +134,7 @@ impl Book {
             }
         };
         let results = positions.into_iter().zip(answers).zip(first_position..).map(result).collect();
-        api::RevalueResponse {
+        rpc::RevalueResponse {
             first_position,
             results,
             warnings: std::mem::take(&mut self.warnings),
@@ -142,7 +142,7 @@ impl Book {
         }
     }
 
-    fn contract_of(&self, position: &api::Position) -> Result<Contract> {
+    fn contract_of(&self, position: &rpc::Position) -> Result<Contract> {
         at_most("id", position.id.len(), limits::NAME_BYTES)?;
         check_name(&position.underlying)?;
         self.holdings[&position.underlying].as_ref().map_err(Error::clone)?;
@@ -155,7 +155,7 @@ impl Book {
         desk: &Desk,
         name: &str,
         contracts: &[Contract],
-        scenario: &api::Scenario,
+        scenario: &rpc::Scenario,
         cancel: &Cancel,
     ) -> Outcome {
         let attempt = || {
@@ -194,7 +194,7 @@ impl Book {
     }
 
     /// The totals of this many underlyings at a time, and last the book's.
-    pub fn totals(self, per_message: usize) -> impl Iterator<Item = api::RevalueResponse> {
+    pub fn totals(self, per_message: usize) -> impl Iterator<Item = rpc::RevalueResponse> {
         let mut whole = vec![Total::default(); self.setup.scenarios.len()];
         for holding in self.holdings.values().flatten() {
             whole.iter_mut().zip(&holding.totals).for_each(|(whole, part)| accumulate(whole, part));
@@ -208,15 +208,15 @@ impl Book {
         let pages = std::iter::from_fn(move || {
             Some(Vec::from_iter(subtotals.by_ref().take(per_message))).filter(|page| !page.is_empty())
         });
-        let pages = pages.map(|subtotals| api::RevalueResponse { subtotals, ..Default::default() });
-        pages.chain([api::RevalueResponse { summary: Some(summary), ..Default::default() }])
+        let pages = pages.map(|subtotals| rpc::RevalueResponse { subtotals, ..Default::default() });
+        pages.chain([rpc::RevalueResponse { summary: Some(summary), ..Default::default() }])
     }
 }
 
 impl Holding {
     /// A position that fails in one scenario counts in none, so that totals can be compared.
     fn add(&mut self, setup: &Setup, outcomes: &[Outcome], member: usize, quantity: f64) -> Result<Vec<reply::Value>> {
-        let valuation = |(outcome, scenario): (&Outcome, &api::Scenario)| {
+        let valuation = |(outcome, scenario): (&Outcome, &rpc::Scenario)| {
             outcome.results[member].clone().map_err(|error| match setup.scenarios.len() {
                 1 => error,
                 _ => Error::new(

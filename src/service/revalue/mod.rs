@@ -12,8 +12,8 @@ use self::setup::Setup;
 use super::handlers::Handlers;
 use super::streams::Outlet;
 use super::{cost, wire};
-use crate::api;
 use crate::error::Error;
+use crate::rpc;
 
 /// Positions times scenarios in one job and one reply, which keeps a reply to about a megabyte.
 const VALUES_AT_ONCE: usize = 8192;
@@ -21,8 +21,8 @@ const SECONDS_PER_VALUE: f64 = 2e-5;
 
 pub(super) async fn run(
     handlers: Handlers,
-    mut requests: Streaming<api::RevalueRequest>,
-    outlet: Outlet<api::RevalueResponse>,
+    mut requests: Streaming<rpc::RevalueRequest>,
+    outlet: Outlet<rpc::RevalueResponse>,
 ) -> Result<(), Status> {
     let Handlers { desk, lanes, .. } = handlers;
     let mut message = wire::required(requests.message().await?, "setup")?;
@@ -32,14 +32,14 @@ pub(super) async fn run(
     loop {
         let mut positions = message.positions.into_iter().peekable();
         while positions.peek().is_some() {
-            let part: Vec<api::Position> = positions.by_ref().take(VALUES_AT_ONCE.div_ceil(scenarios)).collect();
+            let part: Vec<rpc::Position> = positions.by_ref().take(VALUES_AT_ONCE.div_ceil(scenarios)).collect();
             let (send, cost) = (outlet.room().await?, SECONDS_PER_VALUE * (part.len() * scenarios) as f64);
             let (for_pins, for_values) = (desk.clone(), desk.clone());
             let pin = move |_: &_| book.pin(&for_pins, &part).map(|pins| (book, part, pins));
             let (mut pinned, part, pins) = lanes.store.run_admitted(cost::READ, pin).await?;
             let value = move |cancel: &_| Ok((pinned.value(&for_values, part, cancel), pinned));
             let (reply, valued) = lanes.books.run_admitted(cost, value).await?;
-            send(api::RevalueResponse { pins, ..reply });
+            send(rpc::RevalueResponse { pins, ..reply });
             book = valued;
         }
         message = match requests.message().await? {

@@ -2,29 +2,29 @@
 
 use std::collections::HashMap;
 
-use crate::api;
 use crate::error::{Error, Result, at_most, quoted, within_range};
 use crate::limits;
 use crate::market::check_rate;
 use crate::model::VarianceState;
 use crate::pricing::Method;
+use crate::rpc;
 use crate::service::wire;
 
 pub(super) struct Setup {
     /// At least one.
-    pub scenarios: Vec<api::Scenario>,
-    pub market: Option<api::Market>,
-    pub terms: HashMap<String, api::revalue_setup::Terms>,
+    pub scenarios: Vec<rpc::Scenario>,
+    pub market: Option<rpc::Market>,
+    pub terms: HashMap<String, rpc::revalue_setup::Terms>,
     pub method: Method,
     pub greeks: bool,
 }
 
 impl Setup {
-    pub fn decode(setup: api::RevalueSetup) -> Result<Self> {
-        let api::RevalueSetup { mut scenarios, market, underlyings, method, omit_greeks } = setup;
+    pub fn decode(setup: rpc::RevalueSetup) -> Result<Self> {
+        let rpc::RevalueSetup { mut scenarios, market, underlyings, method, omit_greeks } = setup;
         wire::each("scenarios", &scenarios, limits::SCENARIOS, check_scenario)?;
         if scenarios.is_empty() {
-            scenarios.push(api::Scenario { name: "base".to_owned(), ..Default::default() });
+            scenarios.push(rpc::Scenario { name: "base".to_owned(), ..Default::default() });
         }
         let method = wire::valuation::decode_method(&method.unwrap_or_default())
             .and_then(|method| method.check().map(|()| method));
@@ -47,7 +47,7 @@ impl Setup {
     }
 }
 
-fn check_scenario(scenario: &api::Scenario) -> Result<()> {
+fn check_scenario(scenario: &rpc::Scenario) -> Result<()> {
     at_most("name", scenario.name.len(), limits::NAME_BYTES)?;
     at_most("days_passed", scenario.days_passed as usize, limits::TRADING_DAYS as usize)?;
     check_shift(&scenario.shift.unwrap_or_default()).map_err(|error| error.within("shift"))?;
@@ -56,7 +56,7 @@ fn check_scenario(scenario: &api::Scenario) -> Result<()> {
     })
 }
 
-fn check_shift(shift: &api::scenario::Shift) -> Result<()> {
+fn check_shift(shift: &rpc::scenario::Shift) -> Result<()> {
     for (field, value) in
         [("spot", shift.spot), ("volatility", shift.volatility), ("long_run_volatility", shift.long_run_volatility)]
     {
@@ -66,11 +66,11 @@ fn check_shift(shift: &api::scenario::Shift) -> Result<()> {
     check_rate("rate", shift.rate).map(drop)
 }
 
-pub(super) fn shift_of(scenario: &api::Scenario, underlying: &str) -> api::scenario::Shift {
+pub(super) fn shift_of(scenario: &rpc::Scenario, underlying: &str) -> rpc::scenario::Shift {
     scenario.by_underlying.get(underlying).copied().or(scenario.shift).unwrap_or_default()
 }
 
-pub(super) fn shifted_state(state: &VarianceState, shift: &api::scenario::Shift) -> VarianceState {
+pub(super) fn shifted_state(state: &VarianceState, shift: &rpc::scenario::Shift) -> VarianceState {
     VarianceState {
         next_long_run_variance: state
             .next_long_run_variance

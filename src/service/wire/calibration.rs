@@ -1,24 +1,24 @@
 //! What to fit, and the fit.
 
 use super::{enumeration, model, quotes};
-use crate::api;
 use crate::calibration::{Diagnostics, Estimate, Fit, LjungBox, QuoteFit, Specification};
 use crate::error::{Error, Result};
 use crate::model::{Family, Mean, Model, Shock};
+use crate::rpc;
 
 /// All but the rate, which may be a stored one. `stored` stands in for a missing start.
-pub fn decode_specification(request: &api::CalibrateRequest, stored: Option<&Model>) -> Result<Specification> {
+pub fn decode_specification(request: &rpc::CalibrateRequest, stored: Option<&Model>) -> Result<Specification> {
     let start = request.start.as_ref().map(model::decode).transpose().map_err(|error| error.within("start"))?;
     let start = start.or_else(|| stored.cloned());
     let usual = Specification::new(family(request, start.as_ref().map(Model::family))?);
     Ok(Specification {
         mean: match enumeration(request.mean, "mean")? {
-            api::Mean::Unspecified | api::Mean::RiskPremium => Mean::RiskPremium(0.0),
-            api::Mean::Constant => Mean::Constant(0.0),
+            rpc::Mean::Unspecified | rpc::Mean::RiskPremium => Mean::RiskPremium(0.0),
+            rpc::Mean::Constant => Mean::Constant(0.0),
         },
         shock: match enumeration(request.shock, "shock")? {
-            api::Shock::Unspecified | api::Shock::Normal => Shock::Normal,
-            api::Shock::Ged => Shock::Ged(2.0),
+            rpc::Shock::Unspecified | rpc::Shock::Normal => Shock::Normal,
+            rpc::Shock::Ged => Shock::Ged(2.0),
         },
         initial_variance: request.initial_variance,
         fixed: request.fixed.clone(),
@@ -28,20 +28,20 @@ pub fn decode_specification(request: &api::CalibrateRequest, stored: Option<&Mod
     })
 }
 
-fn family(request: &api::CalibrateRequest, of_start: Option<Family>) -> Result<Family> {
+fn family(request: &rpc::CalibrateRequest, of_start: Option<Family>) -> Result<Family> {
     let family = match (enumeration(request.family, "family")?, of_start) {
-        (api::Family::Unspecified, of_start) => of_start.ok_or_else(|| Error::invalid("family", "is required"))?,
-        (api::Family::Figarch, Some(family @ Family::Figarch { .. }))
-        | (api::Family::HestonNandi, Some(family @ Family::HestonNandi { .. })) => family,
-        (api::Family::Constant, _) => Family::Constant,
-        (api::Family::Garch, _) => Family::Garch,
-        (api::Family::Ngarch, _) => Family::Ngarch,
-        (api::Family::Gjr, _) => Family::Gjr,
-        (api::Family::Egarch, _) => Family::Egarch,
-        (api::Family::Figarch, _) => Family::Figarch { truncation: Family::DEFAULT_TRUNCATION },
-        (api::Family::HestonNandi, _) => Family::HestonNandi { lags: 1 },
-        (api::Family::AffineComponent, _) => Family::AffineComponent,
-        (api::Family::NgarchComponent, _) => Family::NgarchComponent,
+        (rpc::Family::Unspecified, of_start) => of_start.ok_or_else(|| Error::invalid("family", "is required"))?,
+        (rpc::Family::Figarch, Some(family @ Family::Figarch { .. }))
+        | (rpc::Family::HestonNandi, Some(family @ Family::HestonNandi { .. })) => family,
+        (rpc::Family::Constant, _) => Family::Constant,
+        (rpc::Family::Garch, _) => Family::Garch,
+        (rpc::Family::Ngarch, _) => Family::Ngarch,
+        (rpc::Family::Gjr, _) => Family::Gjr,
+        (rpc::Family::Egarch, _) => Family::Egarch,
+        (rpc::Family::Figarch, _) => Family::Figarch { truncation: Family::DEFAULT_TRUNCATION },
+        (rpc::Family::HestonNandi, _) => Family::HestonNandi { lags: 1 },
+        (rpc::Family::AffineComponent, _) => Family::AffineComponent,
+        (rpc::Family::NgarchComponent, _) => Family::NgarchComponent,
     };
     let family = match (family, request.further_lags) {
         (Family::HestonNandi { .. }, Some(further)) => Family::HestonNandi { lags: further.saturating_add(1) },
@@ -55,8 +55,8 @@ fn family(request: &api::CalibrateRequest, of_start: Option<Family>) -> Result<F
     }
 }
 
-pub fn encode_fit(fit: Fit) -> api::CalibrateResponse {
-    api::CalibrateResponse {
+pub fn encode_fit(fit: Fit) -> rpc::CalibrateResponse {
+    rpc::CalibrateResponse {
         model: Some(model::encode(&fit.model)),
         state: Some(model::encode_state(&fit.state)),
         converged: fit.converged,
@@ -68,9 +68,9 @@ pub fn encode_fit(fit: Fit) -> api::CalibrateResponse {
     }
 }
 
-pub fn encode_quote_fit(fit: QuoteFit, request: &api::CalibrateRequest) -> api::CalibrateResponse {
+pub fn encode_quote_fit(fit: QuoteFit, request: &rpc::CalibrateRequest) -> rpc::CalibrateResponse {
     let residuals = fit.residuals.iter().filter(|_| request.include_residuals);
-    api::CalibrateResponse {
+    rpc::CalibrateResponse {
         model: Some(model::encode(&fit.model)),
         state: Some(model::encode_state(&fit.state)),
         converged: fit.converged,
@@ -89,11 +89,11 @@ pub fn encode_quote_fit(fit: QuoteFit, request: &api::CalibrateRequest) -> api::
     }
 }
 
-fn encode_estimate(Estimate { name, value, standard_error }: Estimate) -> api::calibrate_response::Estimate {
-    api::calibrate_response::Estimate { name, value, standard_error }
+fn encode_estimate(Estimate { name, value, standard_error }: Estimate) -> rpc::calibrate_response::Estimate {
+    rpc::calibrate_response::Estimate { name, value, standard_error }
 }
 
-fn encode_diagnostics(diagnostics: &Diagnostics) -> api::Diagnostics {
+fn encode_diagnostics(diagnostics: &Diagnostics) -> rpc::Diagnostics {
     let Diagnostics {
         aic,
         bic,
@@ -105,8 +105,8 @@ fn encode_diagnostics(diagnostics: &Diagnostics) -> api::Diagnostics {
         kurtosis,
         ..
     } = *diagnostics;
-    let test = |LjungBox { lags, statistic, p_value }| Some(api::diagnostics::LjungBox { lags, statistic, p_value });
-    api::Diagnostics {
+    let test = |LjungBox { lags, statistic, p_value }| Some(rpc::diagnostics::LjungBox { lags, statistic, p_value });
+    rpc::Diagnostics {
         return_count: diagnostics.return_count as u64,
         parameter_count: diagnostics.parameter_count as u32,
         aic,

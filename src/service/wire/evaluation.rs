@@ -1,7 +1,6 @@
 //! What to evaluate, and the scores.
 
 use super::{calibration, each, enumeration, model, quotes};
-use crate::api::{self, Objective, evaluation};
 use crate::calibration::evaluation::{
     Comparison, Contender, Day, Evaluation, Evidence, MATURITY_EDGES, MONEYNESS_EDGES, Protocol, Scheme, Scorecard,
 };
@@ -9,17 +8,18 @@ use crate::calibration::{Losses, Specification};
 use crate::error::{Error, Result, at_most, quoted};
 use crate::limits;
 use crate::model::{Family, Mean, Shock};
+use crate::rpc::{self, Objective, evaluation};
 
-pub fn decode_protocol(request: &api::EvaluateRequest) -> Result<Protocol> {
+pub fn decode_protocol(request: &rpc::EvaluateRequest) -> Result<Protocol> {
     let count = |field: &str, value: Option<u32>| match value {
         Some(0) => Err(Error::invalid(field, "must be at least 1")),
         value => Ok(value.unwrap_or(1) as usize),
     };
     Ok(Protocol {
         scheme: match enumeration(request.scheme, "scheme")? {
-            api::Scheme::Unspecified | api::Scheme::Rolling => Scheme::Rolling,
-            api::Scheme::Fixed => Scheme::Fixed,
-            api::Scheme::Expanding => Scheme::Expanding,
+            rpc::Scheme::Unspecified | rpc::Scheme::Rolling => Scheme::Rolling,
+            rpc::Scheme::Fixed => Scheme::Fixed,
+            rpc::Scheme::Expanding => Scheme::Expanding,
         },
         window: count("window", request.window)?,
         horizon: count("horizon", request.horizon)?,
@@ -28,13 +28,13 @@ pub fn decode_protocol(request: &api::EvaluateRequest) -> Result<Protocol> {
     })
 }
 
-pub fn decode_contenders(request: &api::EvaluateRequest, rate: f64) -> Result<Vec<Contender>> {
+pub fn decode_contenders(request: &rpc::EvaluateRequest, rate: f64) -> Result<Vec<Contender>> {
     let contenders = each("models", &request.models, limits::CONTENDERS, |model| {
-        let api::evaluate_request::Contender {
+        let rpc::evaluate_request::Contender {
             family, shock, mean, variance_targeting, further_lags, truncation, ..
         } = *model;
         let specification = calibration::decode_specification(
-            &api::CalibrateRequest {
+            &rpc::CalibrateRequest {
                 fixed: model.fixed.clone(),
                 initial_variance: request.initial_variance,
                 family,
@@ -80,7 +80,7 @@ fn usual_name(specification: &Specification, evidence: Evidence) -> String {
     name
 }
 
-pub fn encode(evaluation: Evaluation, request: &api::EvaluateRequest) -> api::Evaluation {
+pub fn encode(evaluation: Evaluation, request: &rpc::EvaluateRequest) -> rpc::Evaluation {
     let Evaluation { scorecards, comparisons, dropped, warnings } = evaluation;
     let comparison = |Comparison { pair, dates, statistic, p_value }| evaluation::Comparison {
         first: scorecards[pair.0].name.clone(),
@@ -89,7 +89,7 @@ pub fn encode(evaluation: Evaluation, request: &api::EvaluateRequest) -> api::Ev
         statistic,
         p_value,
     };
-    api::Evaluation {
+    rpc::Evaluation {
         comparisons: comparisons.into_iter().map(comparison).collect(),
         ranking: scorecards.into_iter().map(|scorecard| encode_score(scorecard, request)).collect(),
         dropped: quotes::encode_dropped(&dropped),
@@ -97,13 +97,13 @@ pub fn encode(evaluation: Evaluation, request: &api::EvaluateRequest) -> api::Ev
     }
 }
 
-fn encode_score(scorecard: Scorecard, request: &api::EvaluateRequest) -> evaluation::Score {
-    let date = |day: &Day| api::DateResult {
+fn encode_score(scorecard: Scorecard, request: &rpc::EvaluateRequest) -> evaluation::Score {
+    let date = |day: &Day| rpc::DateResult {
         model: day.model.as_ref().map(model::encode),
         ..quotes::encode_date(day.date, day.variance, &day.losses)
     };
     let last_days = scorecard.by_date.iter().rev().take(request.residual_dates as usize);
-    let mut residuals: Vec<api::Residual> = last_days
+    let mut residuals: Vec<rpc::Residual> = last_days
         .flat_map(|day| day.residuals.iter().flatten())
         .map(|residual| quotes::encode_residual(residual, &request.chains))
         .collect();

@@ -1,22 +1,22 @@
 //! Closes, and what is stored of them.
 
 use super::{date_text, each, model, optional_date};
-use crate::api;
 use crate::error::Result;
 use crate::limits;
 use crate::market::{Date, Observation};
 use crate::model::PastDay;
+use crate::rpc;
 use crate::store::Underlying;
 
-pub fn decode_observations(observations: &[api::Observation]) -> Result<Vec<Observation>> {
-    each("observations", observations, limits::CLOSES, |&api::Observation { ref date, close, dividend, split }| {
+pub fn decode_observations(observations: &[rpc::Observation]) -> Result<Vec<Observation>> {
+    each("observations", observations, limits::CLOSES, |&rpc::Observation { ref date, close, dividend, split }| {
         Ok(Observation { date: optional_date("date", date)?, close, dividend, split: split.unwrap_or(1.0) })
     })
 }
 
-pub fn encode_underlying(underlying: &Underlying) -> api::Underlying {
+pub fn encode_underlying(underlying: &Underlying) -> rpc::Underlying {
     let tracking = underlying.tracking.as_ref();
-    api::Underlying {
+    rpc::Underlying {
         name: underlying.name.clone(),
         version: underlying.version,
         as_of: date_text(underlying.as_of),
@@ -31,6 +31,6 @@ pub fn encode_underlying(underlying: &Underlying) -> api::Underlying {
     }
 }
 
-pub fn encode_step((date, PastDay { variance, shock }): (Option<Date>, PastDay)) -> api::filter_response::Step {
-    api::filter_response::Step { date: date_text(date), variance, shock }
+pub fn encode_step((date, PastDay { variance, shock }): (Option<Date>, PastDay)) -> rpc::filter_response::Step {
+    rpc::filter_response::Step { date: date_text(date), variance, shock }
 }

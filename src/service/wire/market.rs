@@ -1,12 +1,12 @@
 //! The market, with a stored underlying's defaults.
 
 use super::{each, enumeration, optional_date, required};
-use crate::api::{self, cash_dividend::ExDay, curve_point, forward};
 use crate::error::{Error, Result};
 use crate::limits::MARKET_POINTS;
 use crate::market::{
     Calendars, CashDividend, Curve, Date, DividendMethod, Forward, Intraday, Market, Maturity, Tenor, parse_date,
 };
+use crate::rpc::{self, cash_dividend::ExDay, curve_point, forward};
 use crate::store::Underlying;
 
 /// What a market takes where it is silent.
@@ -32,7 +32,7 @@ impl<'a> Defaults<'a> {
     }
 }
 
-pub fn decode(market: &api::Market, stored: Defaults, calendars: &Calendars) -> Result<Market> {
+pub fn decode(market: &rpc::Market, stored: Defaults, calendars: &Calendars) -> Result<Market> {
     let Defaults { last_close, as_of, .. } = stored;
     let defaults = Market::new(required(market.spot.or(last_close), "spot")?, 0.0, 0.0);
     let calendar = calendars.find(if market.calendar.is_empty() { stored.calendar } else { &market.calendar })?;
@@ -60,8 +60,8 @@ pub fn decode(market: &api::Market, stored: Defaults, calendars: &Calendars) -> 
         forwards: each("forwards", &market.forwards, MARKET_POINTS, forward)?,
         dividends: each("dividends", &market.dividends, MARKET_POINTS, dividend)?,
         dividend_method: match enumeration(market.dividend_method, "dividend_method")? {
-            api::DividendMethod::Unspecified | api::DividendMethod::Drop => DividendMethod::Drop,
-            api::DividendMethod::PresentValue => DividendMethod::PresentValue,
+            rpc::DividendMethod::Unspecified | rpc::DividendMethod::Drop => DividendMethod::Drop,
+            rpc::DividendMethod::PresentValue => DividendMethod::PresentValue,
         },
         valuation_date: optional_date("valuation_date", &market.valuation_date)?.or(default_date),
         days_per_year: market.days_per_year.unwrap_or(defaults.days_per_year),
@@ -74,10 +74,10 @@ pub fn decode(market: &api::Market, stored: Defaults, calendars: &Calendars) -> 
 
 fn curve(
     (flat_field, flat): (&str, Option<f64>),
-    (field, points): (&str, &[api::CurvePoint]),
+    (field, points): (&str, &[rpc::CurvePoint]),
     stored: Option<f64>,
 ) -> Result<Curve> {
-    let point = |point: &api::CurvePoint| match required(point.tenor.as_ref(), "tenor")? {
+    let point = |point: &rpc::CurvePoint| match required(point.tenor.as_ref(), "tenor")? {
         curve_point::Tenor::Years(years) => Ok((Tenor::Years(*years), point.rate)),
         curve_point::Tenor::Date(date) => Ok((Tenor::Date(parse_date("date", date)?), point.rate)),
     };
@@ -88,7 +88,7 @@ fn curve(
     }
 }
 
-fn forward(forward: &api::Forward) -> Result<Forward> {
+fn forward(forward: &rpc::Forward) -> Result<Forward> {
     let maturity = match required(forward.maturity.as_ref(), "maturity")? {
         forward::Maturity::Expiry(date) => Maturity::Date(parse_date("expiry", date)?),
         forward::Maturity::TradingDays(days) => Maturity::TradingDays(*days),
@@ -96,7 +96,7 @@ fn forward(forward: &api::Forward) -> Result<Forward> {
     Ok(Forward { maturity, price: forward.price })
 }
 
-fn dividend(dividend: &api::CashDividend) -> Result<CashDividend> {
+fn dividend(dividend: &rpc::CashDividend) -> Result<CashDividend> {
     let ex_day = match required(dividend.ex_day.as_ref(), "ex_day")? {
         ExDay::ExDate(date) => Maturity::Date(parse_date("ex_date", date)?),
         ExDay::TradingDays(days) => Maturity::TradingDays(*days),

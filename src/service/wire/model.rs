@@ -1,29 +1,29 @@
 //! Models and their states.
 
-use crate::api::{self, model::Variance};
 use crate::error::{Error, Result};
 use crate::model::{Family, Mean, Model, PastDay, Shock, VarianceState};
+use crate::rpc::{self, model::Variance};
 
-pub fn decode(model: &api::Model) -> Result<Model> {
-    let component = |&api::Component { sigma2, alpha, beta, gamma1, phi, rho, gamma2 }| {
+pub fn decode(model: &rpc::Model) -> Result<Model> {
+    let component = |&rpc::Component { sigma2, alpha, beta, gamma1, phi, rho, gamma2 }| {
         vec![sigma2, alpha, beta, gamma1, phi, rho, gamma2]
     };
     let (family, values) =
         match model.variance.as_ref().ok_or_else(|| Error::invalid("variance", "a variance family is required"))? {
-            &Variance::Constant(api::ConstantVariance { omega }) => (Family::Constant, vec![omega]),
-            &Variance::Garch(api::Garch { omega, alpha, beta }) => (Family::Garch, vec![omega, alpha, beta]),
-            &Variance::Ngarch(api::Ngarch { omega, alpha, beta, gamma }) => {
+            &Variance::Constant(rpc::ConstantVariance { omega }) => (Family::Constant, vec![omega]),
+            &Variance::Garch(rpc::Garch { omega, alpha, beta }) => (Family::Garch, vec![omega, alpha, beta]),
+            &Variance::Ngarch(rpc::Ngarch { omega, alpha, beta, gamma }) => {
                 (Family::Ngarch, vec![omega, alpha, beta, gamma])
             }
-            &Variance::Gjr(api::Gjr { omega, alpha, beta, gamma }) => (Family::Gjr, vec![omega, alpha, beta, gamma]),
-            &Variance::Egarch(api::Egarch { omega, alpha, beta, gamma }) => {
+            &Variance::Gjr(rpc::Gjr { omega, alpha, beta, gamma }) => (Family::Gjr, vec![omega, alpha, beta, gamma]),
+            &Variance::Egarch(rpc::Egarch { omega, alpha, beta, gamma }) => {
                 (Family::Egarch, vec![omega, alpha, beta, gamma])
             }
-            &Variance::Figarch(api::Figarch { omega, phi, beta, d, truncation }) => (
+            &Variance::Figarch(rpc::Figarch { omega, phi, beta, d, truncation }) => (
                 Family::Figarch { truncation: truncation.unwrap_or(Family::DEFAULT_TRUNCATION) },
                 vec![omega, phi, beta, d],
             ),
-            Variance::HestonNandi(api::HestonNandi { omega, alpha, beta, gamma, further_lags }) => {
+            Variance::HestonNandi(rpc::HestonNandi { omega, alpha, beta, gamma, further_lags }) => {
                 let further = further_lags.iter().flat_map(|lag| [lag.alpha, lag.beta, lag.gamma]);
                 (
                     Family::HestonNandi { lags: further_lags.len() as u32 + 1 },
@@ -35,52 +35,52 @@ pub fn decode(model: &api::Model) -> Result<Model> {
         };
     let mean = match model.mean {
         None => Mean::RiskPremium(0.0),
-        Some(api::model::Mean::RiskPremium(lambda)) => Mean::RiskPremium(lambda),
-        Some(api::model::Mean::ConstantMean(mean)) => Mean::Constant(mean),
+        Some(rpc::model::Mean::RiskPremium(lambda)) => Mean::RiskPremium(lambda),
+        Some(rpc::model::Mean::ConstantMean(mean)) => Mean::Constant(mean),
     };
     Model::new(
         family,
         &values,
         mean,
-        model.shock.map_or(Shock::Normal, |api::model::Shock::GedShape(shape)| Shock::Ged(shape)),
+        model.shock.map_or(Shock::Normal, |rpc::model::Shock::GedShape(shape)| Shock::Ged(shape)),
     )
 }
 
-pub fn encode(model: &Model) -> api::Model {
+pub fn encode(model: &Model) -> rpc::Model {
     let variance = match (model.family(), model.values()) {
-        (Family::Constant, &[omega]) => Variance::Constant(api::ConstantVariance { omega }),
-        (Family::Garch, &[omega, alpha, beta]) => Variance::Garch(api::Garch { omega, alpha, beta }),
-        (Family::Ngarch, &[omega, alpha, beta, gamma]) => Variance::Ngarch(api::Ngarch { omega, alpha, beta, gamma }),
-        (Family::Gjr, &[omega, alpha, beta, gamma]) => Variance::Gjr(api::Gjr { omega, alpha, beta, gamma }),
-        (Family::Egarch, &[omega, alpha, beta, gamma]) => Variance::Egarch(api::Egarch { omega, alpha, beta, gamma }),
+        (Family::Constant, &[omega]) => Variance::Constant(rpc::ConstantVariance { omega }),
+        (Family::Garch, &[omega, alpha, beta]) => Variance::Garch(rpc::Garch { omega, alpha, beta }),
+        (Family::Ngarch, &[omega, alpha, beta, gamma]) => Variance::Ngarch(rpc::Ngarch { omega, alpha, beta, gamma }),
+        (Family::Gjr, &[omega, alpha, beta, gamma]) => Variance::Gjr(rpc::Gjr { omega, alpha, beta, gamma }),
+        (Family::Egarch, &[omega, alpha, beta, gamma]) => Variance::Egarch(rpc::Egarch { omega, alpha, beta, gamma }),
         (Family::Figarch { truncation }, &[omega, phi, beta, d]) => {
-            Variance::Figarch(api::Figarch { omega, phi, beta, d, truncation: Some(truncation) })
+            Variance::Figarch(rpc::Figarch { omega, phi, beta, d, truncation: Some(truncation) })
         }
         (Family::HestonNandi { .. }, &[omega, alpha, beta, gamma, ref further @ ..]) => {
             let further_lags =
-                further.as_chunks().0.iter().map(|&[alpha, beta, gamma]| api::heston_nandi::Lag { alpha, beta, gamma });
-            Variance::HestonNandi(api::HestonNandi { omega, alpha, beta, gamma, further_lags: further_lags.collect() })
+                further.as_chunks().0.iter().map(|&[alpha, beta, gamma]| rpc::heston_nandi::Lag { alpha, beta, gamma });
+            Variance::HestonNandi(rpc::HestonNandi { omega, alpha, beta, gamma, further_lags: further_lags.collect() })
         }
         (Family::AffineComponent, &[sigma2, alpha, beta, gamma1, phi, rho, gamma2]) => {
-            Variance::AffineComponent(api::Component { sigma2, alpha, beta, gamma1, phi, rho, gamma2 })
+            Variance::AffineComponent(rpc::Component { sigma2, alpha, beta, gamma1, phi, rho, gamma2 })
         }
         (Family::NgarchComponent, &[sigma2, alpha, beta, gamma1, phi, rho, gamma2]) => {
-            Variance::NgarchComponent(api::Component { sigma2, alpha, beta, gamma1, phi, rho, gamma2 })
+            Variance::NgarchComponent(rpc::Component { sigma2, alpha, beta, gamma1, phi, rho, gamma2 })
         }
         _ => unreachable!("a model holds the parameters of its family"),
     };
     let mean = match model.mean() {
-        Mean::RiskPremium(lambda) => api::model::Mean::RiskPremium(lambda),
-        Mean::Constant(mean) => api::model::Mean::ConstantMean(mean),
+        Mean::RiskPremium(lambda) => rpc::model::Mean::RiskPremium(lambda),
+        Mean::Constant(mean) => rpc::model::Mean::ConstantMean(mean),
     };
-    api::Model {
+    rpc::Model {
         variance: Some(variance),
         mean: Some(mean),
-        shock: model.shock().shape().map(api::model::Shock::GedShape),
+        shock: model.shock().shape().map(rpc::model::Shock::GedShape),
     }
 }
 
-pub fn decode_state(state: &api::VarianceState, family: Family) -> Result<VarianceState> {
+pub fn decode_state(state: &rpc::VarianceState, family: Family) -> Result<VarianceState> {
     let state = VarianceState {
         next_variance: state.next_variance,
         next_long_run_variance: state.next_long_run_variance,
@@ -89,14 +89,14 @@ pub fn decode_state(state: &api::VarianceState, family: Family) -> Result<Varian
     state.check(family).map(|()| state)
 }
 
-pub fn encode_state(state: &VarianceState) -> api::VarianceState {
-    api::VarianceState {
+pub fn encode_state(state: &VarianceState) -> rpc::VarianceState {
+    rpc::VarianceState {
         next_variance: state.next_variance,
         next_long_run_variance: state.next_long_run_variance,
         past_days: state
             .past_days
             .iter()
-            .map(|&PastDay { variance, shock }| api::variance_state::Day { variance, shock })
+            .map(|&PastDay { variance, shock }| rpc::variance_state::Day { variance, shock })
             .collect(),
     }
 }

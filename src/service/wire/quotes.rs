@@ -4,21 +4,21 @@ use std::collections::BTreeMap;
 
 use super::market::{self, Defaults};
 use super::{date_text, each, enumeration, optional_date, required, valuation};
-use crate::api::{self, DropReason};
 use crate::calibration::{Chain, Criterion, Errors, Loss, Losses, Quote, Quoted, Reason, Residual, Screen};
 use crate::error::{Error, Result, at_most};
 use crate::limits;
 use crate::market::{Calendars, Date, Observation};
+use crate::rpc::{self, DropReason};
 
 /// `defaults` serves every chain but for its close and its date, which come from the history.
 pub fn decode_chains(
-    chains: &[api::Chain],
+    chains: &[rpc::Chain],
     history: &[Observation],
     defaults: Defaults,
     calendars: &Calendars,
 ) -> Result<Vec<Chain>> {
     at_most("chains", chains.iter().map(|chain| chain.quotes.len()).sum(), limits::QUOTES)?;
-    let decode_market = |market: &api::Market| {
+    let decode_market = |market: &rpc::Market| {
         let date = optional_date("valuation_date", &market.valuation_date)?;
         let known = match (date, market.intraday) {
             (None, _) => history.last(),
@@ -31,13 +31,13 @@ pub fn decode_chains(
         market::decode(market, Defaults { last_close, as_of, ..defaults }, calendars)
     };
     each("chains", chains, limits::CHAINS, |chain| {
-        let market = decode_market(chain.market.as_ref().unwrap_or(&api::Market::default()));
+        let market = decode_market(chain.market.as_ref().unwrap_or(&rpc::Market::default()));
         let market = market.map_err(|error| error.within("market"))?;
         Ok(Chain { market, quotes: each("quotes", &chain.quotes, limits::QUOTES, decode_quote)? })
     })
 }
 
-fn decode_quote(quote: &api::Quote) -> Result<Quote> {
+fn decode_quote(quote: &rpc::Quote) -> Result<Quote> {
     let contract = required(quote.contract.as_ref(), "").and_then(valuation::decode_contract);
     let quoted = match (quote.price, quote.bid, quote.ask) {
         (Some(price), None, None) => Quoted::Price(price),
@@ -49,17 +49,17 @@ fn decode_quote(quote: &api::Quote) -> Result<Quote> {
 
 pub fn decode_criterion(
     loss: i32,
-    screen: Option<api::Screen>,
+    screen: Option<rpc::Screen>,
     weight_by_spread: bool,
-    method: Option<api::Method>,
+    method: Option<rpc::Method>,
 ) -> Result<Criterion> {
-    let api::Screen { min_days, max_days, min_moneyness, max_moneyness, min_price, out_of_the_money, parity_forwards } =
+    let rpc::Screen { min_days, max_days, min_moneyness, max_moneyness, min_price, out_of_the_money, parity_forwards } =
         screen.unwrap_or_default();
     Ok(Criterion {
         loss: match enumeration(loss, "loss")? {
-            api::Loss::Unspecified | api::Loss::Price => Loss::Price,
-            api::Loss::RelativePrice => Loss::RelativePrice,
-            api::Loss::ImpliedVolatility => Loss::ImpliedVolatility,
+            rpc::Loss::Unspecified | rpc::Loss::Price => Loss::Price,
+            rpc::Loss::RelativePrice => Loss::RelativePrice,
+            rpc::Loss::ImpliedVolatility => Loss::ImpliedVolatility,
         },
         weight_by_spread,
         screen: Screen {
@@ -75,7 +75,7 @@ pub fn decode_criterion(
     })
 }
 
-pub fn encode_dropped(dropped: &BTreeMap<Reason, u64>) -> Vec<api::Dropped> {
+pub fn encode_dropped(dropped: &BTreeMap<Reason, u64>) -> Vec<rpc::Dropped> {
     let encode = |(reason, &count)| {
         let reason = match reason {
             &Reason::Expired => DropReason::Expired,
@@ -90,24 +90,24 @@ pub fn encode_dropped(dropped: &BTreeMap<Reason, u64>) -> Vec<api::Dropped> {
             Reason::Bounds => DropReason::Bounds,
             Reason::Arbitrage => DropReason::Arbitrage,
         };
-        api::Dropped { reason: reason.into(), count }
+        rpc::Dropped { reason: reason.into(), count }
     };
     dropped.iter().map(encode).collect()
 }
 
-pub fn encode_residual(residual: &Residual, chains: &[api::Chain]) -> api::Residual {
+pub fn encode_residual(residual: &Residual, chains: &[rpc::Chain]) -> rpc::Residual {
     let Residual { chain, quote, forward, market_price, model_price, market_volatility, model_volatility } = *residual;
     let id = chains[chain].quotes[quote].contract.as_ref().map(|contract| contract.id.clone()).unwrap_or_default();
     let (chain, quote) = (chain as u32, quote as u32);
-    api::Residual { chain, quote, id, forward, market_price, model_price, market_volatility, model_volatility }
+    rpc::Residual { chain, quote, id, forward, market_price, model_price, market_volatility, model_volatility }
 }
 
-pub fn encode_losses(losses: &Losses) -> api::Losses {
+pub fn encode_losses(losses: &Losses) -> rpc::Losses {
     let encode = |errors: Errors| {
         let (count, rmse, mae, bias) = (errors.count(), errors.rmse(), errors.mae(), errors.bias());
-        (count > 0).then_some(api::losses::Errors { count, rmse, mae, bias })
+        (count > 0).then_some(rpc::losses::Errors { count, rmse, mae, bias })
     };
-    api::Losses {
+    rpc::Losses {
         price: encode(losses.price),
         relative_price: encode(losses.relative_price),
         implied_volatility: encode(losses.implied_volatility),
@@ -118,6 +118,6 @@ pub fn encode_losses(losses: &Losses) -> api::Losses {
     }
 }
 
-pub fn encode_date(date: Option<Date>, variance: Option<f64>, losses: &Losses) -> api::DateResult {
-    api::DateResult { date: date_text(date), variance, losses: Some(encode_losses(losses)), model: None }
+pub fn encode_date(date: Option<Date>, variance: Option<f64>, losses: &Losses) -> rpc::DateResult {
+    rpc::DateResult { date: date_text(date), variance, losses: Some(encode_losses(losses)), model: None }
 }

@@ -1,49 +1,49 @@
 //! Contracts, methods and values.
 
 use super::enumeration;
-use crate::api;
 use crate::error::{Error, Result, at_most};
 use crate::limits;
 use crate::market::{Contract, Exercise, Maturity, Settlement, Side, parse_date};
 use crate::pricing::{Engine, Greeks, Method, Sampling, Valuation};
+use crate::rpc;
 
-pub fn decode_contract(contract: &api::Contract) -> Result<Contract> {
+pub fn decode_contract(contract: &rpc::Contract) -> Result<Contract> {
     at_most("id", contract.id.len(), limits::NAME_BYTES)?;
     let side = match enumeration(contract.r#type, "type")? {
-        api::OptionType::Unspecified => return Err(Error::invalid("type", "must be a call or a put")),
-        api::OptionType::Call => Side::Call,
-        api::OptionType::Put => Side::Put,
+        rpc::OptionType::Unspecified => return Err(Error::invalid("type", "must be a call or a put")),
+        rpc::OptionType::Call => Side::Call,
+        rpc::OptionType::Put => Side::Put,
     };
     let exercise = match enumeration(contract.exercise, "exercise")? {
-        api::Exercise::Unspecified | api::Exercise::European => Exercise::European,
-        api::Exercise::American => Exercise::American,
+        rpc::Exercise::Unspecified | rpc::Exercise::European => Exercise::European,
+        rpc::Exercise::American => Exercise::American,
     };
     let maturity = match &contract.maturity {
         None => return Err(Error::invalid("maturity", "needs an expiry or trading_days")),
-        Some(api::contract::Maturity::Expiry(date)) => Maturity::Date(parse_date("expiry", date)?),
-        Some(api::contract::Maturity::TradingDays(days)) => Maturity::TradingDays(*days),
+        Some(rpc::contract::Maturity::Expiry(date)) => Maturity::Date(parse_date("expiry", date)?),
+        Some(rpc::contract::Maturity::TradingDays(days)) => Maturity::TradingDays(*days),
     };
     let settlement = match enumeration(contract.settlement, "settlement")? {
-        api::Settlement::Unspecified | api::Settlement::Close => Settlement::Close,
-        api::Settlement::Morning => Settlement::Morning,
+        rpc::Settlement::Unspecified | rpc::Settlement::Close => Settlement::Close,
+        rpc::Settlement::Morning => Settlement::Morning,
     };
     Ok(Contract::new(side, exercise, contract.strike, maturity)?.settled_at(settlement))
 }
 
-pub fn decode_method(method: &api::Method) -> Result<Method> {
-    let (defaults, sampling) = (Method::default(), enumeration::<api::Sampling>(method.sampling, "sampling")?);
-    if method.target_error.is_some() && (method.paths.is_some() || sampling == api::Sampling::Pseudorandom) {
+pub fn decode_method(method: &rpc::Method) -> Result<Method> {
+    let (defaults, sampling) = (Method::default(), enumeration::<rpc::Sampling>(method.sampling, "sampling")?);
+    if method.target_error.is_some() && (method.paths.is_some() || sampling == rpc::Sampling::Pseudorandom) {
         return Err(Error::invalid("target_error", "chooses the paths itself, and samples them by SAMPLING_SOBOL"));
     }
     Ok(Method {
-        sampling: if sampling == api::Sampling::Sobol { Sampling::Sobol } else { Sampling::Pseudorandom },
+        sampling: if sampling == rpc::Sampling::Sobol { Sampling::Sobol } else { Sampling::Pseudorandom },
         target_error: method.target_error,
         engine: match enumeration(method.engine, "engine")? {
-            api::Engine::Unspecified => None,
-            api::Engine::Fourier => Some(Engine::Fourier),
-            api::Engine::MonteCarlo => Some(Engine::MonteCarlo),
-            api::Engine::Grid => Some(Engine::Grid),
-            api::Engine::Analytic => Some(Engine::Analytic),
+            rpc::Engine::Unspecified => None,
+            rpc::Engine::Fourier => Some(Engine::Fourier),
+            rpc::Engine::MonteCarlo => Some(Engine::MonteCarlo),
+            rpc::Engine::Grid => Some(Engine::Grid),
+            rpc::Engine::Analytic => Some(Engine::Analytic),
         },
         paths: method.paths.unwrap_or(defaults.paths),
         seed: method.seed.unwrap_or(defaults.seed),
@@ -52,7 +52,7 @@ pub fn decode_method(method: &api::Method) -> Result<Method> {
 }
 
 /// Warnings for the settings of engines that valued nothing.
-pub fn unused_settings(method: &api::Method, results: &[Result<Valuation>]) -> impl Iterator<Item = String> {
+pub fn unused_settings(method: &rpc::Method, results: &[Result<Valuation>]) -> impl Iterator<Item = String> {
     let settings = [
         ("paths", method.paths.is_some(), Engine::MonteCarlo),
         ("seed", method.seed.is_some(), Engine::MonteCarlo),
@@ -68,16 +68,16 @@ pub fn unused_settings(method: &api::Method, results: &[Result<Valuation>]) -> i
     })
 }
 
-fn encode_engine(engine: Engine) -> api::Engine {
+fn encode_engine(engine: Engine) -> rpc::Engine {
     match engine {
-        Engine::Fourier => api::Engine::Fourier,
-        Engine::MonteCarlo => api::Engine::MonteCarlo,
-        Engine::Grid => api::Engine::Grid,
-        Engine::Analytic => api::Engine::Analytic,
+        Engine::Fourier => rpc::Engine::Fourier,
+        Engine::MonteCarlo => rpc::Engine::MonteCarlo,
+        Engine::Grid => rpc::Engine::Grid,
+        Engine::Analytic => rpc::Engine::Analytic,
     }
 }
 
-pub fn encode(valuation: &Valuation) -> api::Valuation {
+pub fn encode(valuation: &Valuation) -> rpc::Valuation {
     let Valuation {
         price,
         engine,
@@ -90,7 +90,7 @@ pub fn encode(valuation: &Valuation) -> api::Valuation {
         ..
     } = *valuation;
     let engine = encode_engine(engine).into();
-    api::Valuation {
+    rpc::Valuation {
         price,
         standard_error,
         implied_volatility,
@@ -102,6 +102,6 @@ pub fn encode(valuation: &Valuation) -> api::Valuation {
     }
 }
 
-pub fn encode_greeks(Greeks { delta, gamma, vega, theta, rho }: Greeks) -> api::Sensitivities {
-    api::Sensitivities { delta, gamma, vega, theta, rho }
+pub fn encode_greeks(Greeks { delta, gamma, vega, theta, rho }: Greeks) -> rpc::Sensitivities {
+    rpc::Sensitivities { delta, gamma, vega, theta, rho }
 }

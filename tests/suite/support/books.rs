@@ -1,6 +1,6 @@
 //! Stored underlyings, and books on them.
 
-use garchd::api::{self, from_json, to_json};
+use garchd::rpc::{self, from_json, to_json};
 use serde_json::{Value, json};
 
 use super::models::ngarch_json;
@@ -29,12 +29,12 @@ pub fn quote_of(source: Value) -> Value {
 
 /// The replies to a revaluation, joined into one.
 pub fn revalue(server: &Server, setup: Value, positions: &[Value]) -> Result<Value, tonic::Status> {
-    let first = from_json::<api::RevalueRequest>(&json!({"setup": setup})).unwrap();
+    let first = from_json::<rpc::RevalueRequest>(&json!({"setup": setup})).unwrap();
     let rest = positions.chunks(3).map(|part| from_json(&json!({"positions": part})).unwrap());
-    let requests: Vec<api::RevalueRequest> = [first].into_iter().chain(rest).collect();
+    let requests: Vec<rpc::RevalueRequest> = [first].into_iter().chain(rest).collect();
     RUNTIME.block_on(async {
         let mut replies = server.client().revalue(tokio_stream::iter(requests)).await?.into_inner();
-        let mut whole = to_json(&api::RevalueResponse::default());
+        let mut whole = to_json(&rpc::RevalueResponse::default());
         while let Some(reply) = replies.message().await? {
             let reply = to_json(&reply);
             for list in ["pins", "results", "subtotals", "warnings"] {

@@ -1,6 +1,6 @@
 //! Simulated option chains: a known model's own prices, on dates of its own history.
 
-use garchd::api::{self, from_json, to_json};
+use garchd::rpc::{self, from_json, to_json};
 use serde_json::{Value, json};
 
 use super::process::{RUNTIME, Server};
@@ -51,11 +51,11 @@ pub fn add_noise(panel: &mut Value, share: f64) {
 }
 
 pub fn evaluate(server: &Server, panel: &Value, settings: Value) -> Result<Value, tonic::Status> {
-    let request: api::EvaluateRequest = from_json(&merged(panel, settings)).unwrap();
+    let request: rpc::EvaluateRequest = from_json(&merged(panel, settings)).unwrap();
     RUNTIME.block_on(async {
         let mut stream = server.client().evaluate(request).await?.into_inner();
         loop {
-            if let Some(api::evaluate_response::Event::Result(result)) =
+            if let Some(rpc::evaluate_response::Event::Result(result)) =
                 stream.message().await?.expect("a result").event
             {
                 return Ok(to_json(&result));

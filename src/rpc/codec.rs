@@ -18,7 +18,7 @@ use crate::limits;
 /// A smaller message cannot do harm.
 const HARMLESS_BYTES: usize = 32 << 10;
 
-pub(super) struct Counting<T, U>(PhantomData<(T, U)>);
+pub(crate) struct Counting<T, U>(PhantomData<(T, U)>);
 
 impl<T, U> Default for Counting<T, U> {
     fn default() -> Self {
@@ -46,7 +46,7 @@ fn buffers() -> BufferSettings {
     BufferSettings::new(512, 32 << 10)
 }
 
-pub(super) struct CountingDecoder<U>(ProstDecoder<U>);
+pub(crate) struct CountingDecoder<U>(ProstDecoder<U>);
 
 impl<U: Name + Default> Decoder for CountingDecoder<U> {
     type Item = U;
@@ -54,7 +54,7 @@ impl<U: Name + Default> Decoder for CountingDecoder<U> {
 
     fn decode(&mut self, bytes: &mut DecodeBuf<'_>) -> Result<Option<U>, Status> {
         if bytes.remaining() > HARMLESS_BYTES && U::NAME.ends_with("Request") {
-            count(bytes.chunk(), &super::descriptor::<U>(), &mut HashMap::new())?;
+            count(bytes.chunk(), &super::json::descriptor::<U>(&super::POOL), &mut HashMap::new())?;
         }
         self.0.decode(bytes).map_err(|status| match U::NAME.ends_with("Request") {
             true => Status::invalid_argument(status.message()),
