@@ -34,3 +34,12 @@ groups:
         for: 1h
         labels: { severity: warning }
         annotations: { summary: An underlying has missed its closes }
+      - alert: GarchdUnusableState
+        expr: max(garchd_unusable_states) > 0
+        labels: { severity: critical }
+        annotations: { summary: "A model broke down on a close, and its quotes fail; `garchd list` names it" }
+      - alert: GarchdSuspectState
+        expr: max(garchd_suspect_states) > 0
+        for: 1h
+        labels: { severity: warning }
+        annotations: { summary: "A filtered volatility is far from the realised one, or a feed is stuck" }

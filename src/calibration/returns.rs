@@ -3,6 +3,7 @@
 use super::inference::infer;
 use super::likelihood::Likelihood;
 use super::optimizer::Optimum;
+use super::region::{Region, cost_warning, hazard_warning};
 use super::search::{best_optimum, cheapest_first};
 use super::space::Space;
 use super::{Diagnostics, Fit, Specification};
@@ -10,7 +11,7 @@ use crate::cancel::Cancel;
 use crate::error::{Error, Result, at_most};
 use crate::limits;
 use crate::market::check_rate;
-use crate::model::{Family, Shock, first_variance, sample_variance};
+use crate::model::{Family, Model, Shock, first_variance, sample_variance};
 
 /// Fewer returns than this, or than three for each free parameter, are refused.
 const FEWEST_RETURNS: usize = 30;
@@ -27,19 +28,50 @@ pub fn fit_returns(specification: &Specification, returns: &[f64]) -> Result<Fit
 pub(crate) fn fit_until(specification: &Specification, returns: &[f64], cancel: &Cancel) -> Result<Fit> {
     check(specification, returns)?;
     let mut space = Space::new(specification, sample_variance(returns)?)?;
-    let fit = fit_within(&space, specification, returns, cancel)?;
-    // Below zero, EGARCH's alpha makes the filter unstable, and the likelihood too rough to have an optimum.
-    if !fit.converged && space.family == Family::Egarch && space.free.contains(&1) {
-        space.parameters[1].lower = 0.0;
-        return Ok(fit_within(&space, specification, returns, cancel)
-            .ok()
-            .filter(|stable| stable.converged)
-            .unwrap_or(fit));
+    let free = fit_within(&space, specification, None, returns, cancel);
+    if specification.unconstrained {
+        return with_positive_alpha(free?, space, specification, returns, cancel);
     }
-    Ok(fit)
+    if free.as_ref().is_ok_and(|free| free.converged && free.is_safe) {
+        return free;
+    }
+    space.region = Region::Moderate;
+    let nearby = free.as_ref().ok().map(|free| &free.model);
+    // Held parameters can leave no safe model. The free fit then says that it is not one.
+    let Ok(mut safe) = fit_within(&space, specification, nearby, returns, cancel) else { return free };
+    if let Ok(free) = free
+        && let Some(condition) = space.hazard(Region::Moderate, &free.model)
+        && let cost @ 0.005.. = free.log_likelihood - safe.log_likelihood
+    {
+        safe.warnings.push(cost_warning(&format!("{cost:.2} of log-likelihood"), condition));
+        safe.unconstrained_log_likelihood = Some(free.log_likelihood);
+    }
+    Ok(safe)
 }
 
-fn fit_within(space: &Space, specification: &Specification, returns: &[f64], cancel: &Cancel) -> Result<Fit> {
+/// Below zero, EGARCH's alpha makes the filter unstable, and can leave the likelihood too rough to have an optimum.
+fn with_positive_alpha(
+    fit: Fit,
+    mut space: Space,
+    specification: &Specification,
+    returns: &[f64],
+    cancel: &Cancel,
+) -> Result<Fit> {
+    if fit.converged || space.family != Family::Egarch || !space.free.contains(&1) {
+        return Ok(fit);
+    }
+    space.parameters[1].lower = 0.0;
+    Ok(fit_within(&space, specification, None, returns, cancel).ok().filter(|stable| stable.converged).unwrap_or(fit))
+}
+
+/// `nearby` is one more start.
+fn fit_within(
+    space: &Space,
+    specification: &Specification,
+    nearby: Option<&Model>,
+    returns: &[f64],
+    cancel: &Cancel,
+) -> Result<Fit> {
     let fewest = FEWEST_RETURNS.max(3 * space.free.len());
     if returns.len() < fewest {
         let message = format!("too few closes: this fit needs at least {}, got {}", fewest + 1, returns.len() + 1);
@@ -47,7 +79,7 @@ fn fit_within(space: &Space, specification: &Specification, returns: &[f64], can
     }
     let initial_variance = first_variance(returns, specification.initial_variance)?;
     let likelihood = Likelihood::new(space, returns, specification.rate, initial_variance, cancel);
-    let optimum = maximise(specification, space, &likelihood, returns)?;
+    let optimum = maximise(specification, nearby, space, &likelihood, returns)?;
 
     let unsuited =
         |error: Error| Error::numerical("observations", format!("no model of this family suits them: {error}"));
@@ -64,7 +96,8 @@ fn fit_within(space: &Space, specification: &Specification, returns: &[f64], can
     if model.stationary_variance().is_none() {
         warnings.push(format!("the model has no stationary variance (persistence {:.5})", model.persistence()));
     }
-    warnings.extend(filtered.scale_warning());
+    let hazard = space.hazard(Region::Moderate, &model);
+    warnings.extend(hazard.map(hazard_warning).into_iter().chain(filtered.scale_warning(returns)));
     let diagnostics = Diagnostics::new(&model, &filtered, specification.rate, space.parameter_count(), &mut warnings);
     Ok(Fit {
         estimates: space.estimates(&model, errors),
@@ -72,6 +105,8 @@ fn fit_within(space: &Space, specification: &Specification, returns: &[f64], can
         state: filtered.state,
         converged: optimum.converged,
         log_likelihood: filtered.log_likelihood,
+        is_safe: hazard.is_none(),
+        unconstrained_log_likelihood: None,
         diagnostics,
         warnings,
     })
@@ -91,11 +126,17 @@ pub(super) fn check(specification: &Specification, returns: &[f64]) -> Result<()
     Ok(())
 }
 
-fn maximise(specification: &Specification, space: &Space, likelihood: &Likelihood, returns: &[f64]) -> Result<Optimum> {
+fn maximise(
+    specification: &Specification,
+    nearby: Option<&Model>,
+    space: &Space,
+    likelihood: &Likelihood,
+    returns: &[f64],
+) -> Result<Optimum> {
     let mean = likelihood.plain_mean();
     let starts = space.starts(mean);
     let costs = likelihood.costs(&starts);
-    let given = specification.start.as_ref().and_then(|start| space.point_of(start, mean));
+    let given = specification.start.iter().chain(nearby).filter_map(|start| space.point_of(start, mean)).collect();
     let quorum =
         match (space.variance_parameters() > 4, returns.len() < LONG_SAMPLE || has_outlier(returns, space.variance)) {
             (false, false) => 1,

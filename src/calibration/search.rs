@@ -8,10 +8,10 @@ const SAME_LIKELIHOOD: f64 = 1e-3;
 
 /// Descends from one start after another, until `quorum` of them have converged to the best optimum so far.
 ///
-/// `given` is tried first and has no vote: a caller's start may add an optimum, but never hides one.
+/// `given` are tried first and have no vote: a caller's start may add an optimum, but never hides one.
 pub(super) fn best_optimum(
     objective: &impl Objective,
-    given: Option<Vector>,
+    given: Vec<Vector>,
     starts: Vec<Vector>,
     quorum: usize,
 ) -> Option<Optimum> {

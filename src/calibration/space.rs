@@ -3,6 +3,7 @@
 use nalgebra::{Cholesky, Dyn};
 
 use super::quadratic::{self, HalfSpace};
+use super::region::Region;
 use super::{Estimate, Matrix, Specification, Vector};
 use crate::error::{Error, Result, quoted};
 use crate::model::{Constraint, Family, Mean, Model, Parameter, Rules, Shock};
@@ -23,6 +24,7 @@ pub(super) struct Space {
     pub variance: f64,
     /// Whether the first parameter follows from the others and `variance`.
     pub targets_variance: bool,
+    pub region: Region,
     rules: Box<dyn Rules>,
     held: Vec<Option<f64>>,
     /// The parameters whose values depend on several coordinates, so that their bounds are curved.
@@ -64,7 +66,19 @@ impl Space {
         let sums = rules.leverage_memory(&vec![0.0; rules.parameters().len()]).into_iter().map(|(i, _)| i);
         let derived = variance_targeting.then_some(0).into_iter().chain(sums.filter(|&i| held[i].is_none())).collect();
         let targets_variance = variance_targeting;
-        Ok(Self { family, mean, shock, parameters, free, variance, targets_variance, rules, held, derived })
+        Ok(Self {
+            family,
+            mean,
+            shock,
+            parameters,
+            free,
+            variance,
+            targets_variance,
+            region: Region::Whole,
+            rules,
+            held,
+            derived,
+        })
     }
 
     /// The number of the variance family's own parameters, which come first.
@@ -216,7 +230,15 @@ impl Space {
 
     fn constraints(&self, values: &[f64]) -> impl Iterator<Item = Constraint> {
         let own = &values[..self.variance_parameters()];
-        self.rules.constraints(own).into_iter().chain(self.rules.conventions(own))
+        let of_region =
+            self.region.constraints(&*self.rules, own, self.mean.with_value(values[own.len()]), self.variance);
+        self.rules.constraints(own).into_iter().chain(self.rules.conventions(own)).chain(of_region)
+    }
+
+    /// The first of a region's conditions that a model of the family fails.
+    pub fn hazard(&self, region: Region, model: &Model) -> Option<&'static str> {
+        let conditions = region.constraints(&*self.rules, model.values(), model.mean(), self.variance);
+        conditions.into_iter().find(|condition| condition.margin < -TOUCHING).map(|failed| failed.statement)
     }
 
     /// What must not be negative: the family's constraints, then the bounds of the derived parameters.

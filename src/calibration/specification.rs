@@ -25,6 +25,8 @@ pub struct Specification {
     pub variance_targeting: bool,
     /// A point to start from, besides the usual ones.
     pub start: Option<Model>,
+    /// Asks for the best fit even outside the safe region, where a later close may break its filter.
+    pub unconstrained: bool,
 }
 
 impl Specification {
@@ -39,6 +41,7 @@ impl Specification {
             fixed: BTreeMap::new(),
             variance_targeting: false,
             start: None,
+            unconstrained: false,
         }
     }
 }
@@ -69,6 +72,10 @@ pub struct Fit {
     pub estimates: Vec<Estimate>,
     /// Of the returns, constants included.
     pub log_likelihood: f64,
+    /// Whether the model is in the safe region, where its filter survives any later close.
+    pub is_safe: bool,
+    /// The best found outside the safe region, if that is higher.
+    pub unconstrained_log_likelihood: Option<f64>,
     /// How well the model describes the returns.
     pub diagnostics: Diagnostics,
     /// What the caller should know before trusting it.

@@ -7,41 +7,15 @@ use clap::Args;
 
 use super::chains::QuoteFlags;
 use super::client::{Client, Connection, answer, refusal};
-use super::files::{DateRange, FileFlags, PendingFile, message};
+use super::files::{FileFlags, Kind, PendingFile, message};
 use super::forms::{Form, FormFlags};
+use super::history::HistoryFlags;
 use super::market::MarketFlags;
 use super::output::{self, Table, digits, parse_enum, percent};
 use super::progress::{Bar, Bars};
 use super::ranking::Ranking;
 use super::{report, scores};
 use crate::rpc::{self, Objective, calibrate_with_progress_response::Event};
-
-/// The history that `calibrate` and `evaluate` work from.
-#[derive(Args)]
-pub(super) struct HistoryFlags {
-    /// The stored underlying, whose history is used unless --closes is given
-    pub name: Option<String>,
-    /// A file of closes
-    #[arg(long, value_name = "FILE")]
-    closes: Option<PathBuf>,
-    #[command(flatten)]
-    range: DateRange,
-}
-
-impl HistoryFlags {
-    pub fn read(&self, files: &FileFlags) -> Result<Vec<rpc::Observation>> {
-        self.range.read_closes(self.closes.as_deref(), files)
-    }
-
-    /// What a report is about.
-    pub fn subject(&self) -> String {
-        let file = self.closes.as_ref().and_then(|path| path.file_name());
-        self.name
-            .clone()
-            .or(file.map(|name| name.to_string_lossy().into_owned()))
-            .unwrap_or_else(|| "quotes".to_owned())
-    }
-}
 
 #[derive(Args)]
 #[command(allow_negative_numbers = true)]
@@ -57,6 +31,9 @@ pub(super) struct Calibrate {
     /// Make a converged fit the underlying's model
     #[arg(long, requires = "name")]
     publish: bool,
+    /// Publish it even if it is far from its quotes
+    #[arg(long, requires = "publish")]
+    force: bool,
     /// Print each quote's residual
     #[arg(long, requires = "quotes")]
     residuals: bool,
@@ -76,7 +53,7 @@ pub(super) struct Calibrate {
 }
 
 impl Calibrate {
-    pub async fn run(self) -> Result<()> {
+    pub async fn run(mut self) -> Result<()> {
         let mut forms = self.forms.forms()?;
         if forms.is_empty() {
             ensure!(self.start.is_some() || self.objective == Some(Objective::SpotVariance), "--family is required");
@@ -87,15 +64,23 @@ impl Calibrate {
             "--publish takes one model; rank them first, then publish the one you choose"
         );
         let page = self.report.as_deref().map(PendingFile::create).transpose()?;
-        let (market, has_quotes) = (self.market.message(), self.quotes.quotes.is_some());
-        let only_the_rate = rpc::Market { rate: market.rate, ..Default::default() };
-        ensure!(has_quotes || market == only_the_rate, "without --quotes, the only market flag that counts is --rate");
+        let (market, has_quotes) = (self.market.message()?, self.quotes.quotes.is_some());
+        let only_the_rate = rpc::Market { rate: market.rate, calendar: market.calendar.clone(), ..Default::default() };
+        ensure!(
+            has_quotes || market == only_the_rate,
+            "without --quotes, the only market flags that count are --rate and --calendar"
+        );
+        self.files.share_between([Kind::Closes, Kind::Quotes], has_quotes && self.history.closes.is_some());
+        let mut client = self.connection.open().await?;
+        let history = self.history.read(&mut client, &self.files).await?;
+        let days_per_year = history.days_per_year(&market);
         let template = rpc::CalibrateRequest {
             underlying: self.history.name.clone().unwrap_or_default(),
-            observations: self.history.read(&self.files)?,
             mean: self.forms.mean.into(),
             objective: self.objective.unwrap_or_default().into(),
-            chains: self.quotes.read(&market, &self.files)?,
+            chains: self.quotes.read(&market, &history, &self.files)?,
+            observations: history.closes,
+            calendar: market.calendar.clone(),
             loss: self.quotes.loss.unwrap_or_default().into(),
             rate: market.rate,
             initial_variance: self.forms.initial_variance,
@@ -103,6 +88,8 @@ impl Calibrate {
             variance_targeting: self.forms.variance_targeting,
             start: self.start,
             publish: self.publish,
+            force: self.force,
+            unconstrained: self.forms.unconstrained,
             screen: self.quotes.screen(),
             weight_by_spread: self.quotes.weight_by_spread,
             method: self.quotes.method(),
@@ -110,11 +97,13 @@ impl Calibrate {
             include_path: page.is_some(),
             ..Default::default()
         };
-        let fits = fit_all(self.connection.open().await?, &template, &forms).await?;
+        let fits = fit_all(client, &template, &forms).await?;
         let is_alone = fits.len() == 1;
         let mut ranking = Ranking::new(fits, template.loss())?;
         if let Some(page) = page {
-            page.write(report::of_fits(&self.history.subject(), &ranking, &template.chains)?.as_bytes())?;
+            page.write(
+                report::of_fits(&self.history.subject(), &ranking, &template.chains, days_per_year)?.as_bytes(),
+            )?;
         }
         for (form, fit) in &mut ranking.fits {
             let prefix = if is_alone { String::new() } else { format!("{form}: ") };
@@ -124,14 +113,19 @@ impl Calibrate {
         }
 
         let (form, best) = &ranking.fits[0];
-        let mut tables = if is_alone { fit_tables(*form, best) } else { ranking.tables() };
-        tables.extend([scores::dropped(&best.dropped), scores::residuals(&best.residuals, &template.chains)]);
+        let mut tables = if is_alone { fit_tables(*form, best, days_per_year) } else { ranking.tables() };
+        tables.extend([
+            scores::dropped(&best.dropped),
+            scores::forwards(&best.implied_forwards, &template.chains),
+            scores::residuals(&best.residuals, &template.chains),
+        ]);
         match (self.connection.json, is_alone) {
             (true, true) => output::json(&rpc::to_json(best)),
             (true, false) => output::json(&ranking.to_json()),
             (false, _) => output::tables(&tables),
         }?;
         ensure!(!is_alone || best.converged, "the fit did not converge");
+        ensure!(!self.publish || best.version > 0, "the model was not published");
         ensure!(
             ranking.fits.len() == forms.len(),
             "{} of the {} models could not be fitted",
@@ -183,7 +177,7 @@ async fn fit_one(mut client: Client, request: rpc::CalibrateRequest, bar: Bar) -
     bail!("the server ended the call with no result")
 }
 
-pub(super) fn fit_tables(form: Form, fit: &rpc::CalibrateResponse) -> Vec<Table> {
+pub(super) fn fit_tables(form: Form, fit: &rpc::CalibrateResponse, days_per_year: f64) -> Vec<Table> {
     let row = |estimate: &rpc::calibrate_response::Estimate| {
         vec![estimate.name.clone(), digits(estimate.value, 6), digits(estimate.standard_error, 3)]
     };
@@ -191,12 +185,13 @@ pub(super) fn fit_tables(form: Form, fit: &rpc::CalibrateResponse) -> Vec<Table>
         vec![("model", form.to_string()), ("converged", if fit.converged { "yes" } else { "no" }.to_owned())];
     facts.extend(fit.losses.iter().flat_map(scores::facts));
     facts.extend(fit.diagnostics.iter().flat_map(|diagnostics| return_facts(fit.log_likelihood, diagnostics)));
+    facts.extend(fit.unconstrained_log_likelihood.map(|free| ("unconstrained", format!("log-likelihood {free:.3}"))));
     facts.extend((fit.version > 0).then(|| ("published", format!("as version {}", fit.version))));
     let fitted_nothing = fit.diagnostics.is_none_or(|diagnostics| diagnostics.parameter_count == 0);
     vec![
         Table::new("", &["parameter", "estimate", "robust error"], 1, fit.estimates.iter().map(row)),
         Table::of_facts(facts),
-        scores::dates(if fitted_nothing { &fit.dates } else { &[] }),
+        scores::dates(if fitted_nothing { &fit.dates } else { &[] }, days_per_year),
     ]
 }
 

@@ -46,6 +46,9 @@ impl List {
         }
         let row = |underlying: rpc::Underlying| {
             let family = underlying.model.and_then(|model| rpc::to_json(&model).as_object()?.keys().next().cloned());
+            let volatility = |variance: Option<f64>| {
+                percent(variance.map(|daily| annual_volatility(daily, underlying.days_per_year)))
+            };
             vec![
                 underlying.name,
                 family.unwrap_or_default(),
@@ -53,10 +56,22 @@ impl List {
                 underlying.version.to_string(),
                 underlying.observation_count.to_string(),
                 underlying.last_close.to_string(),
-                percent(underlying.state.map(|state| annual_volatility(state.next_variance))),
+                volatility(underlying.state.map(|state| state.next_variance)),
+                volatility(underlying.realized_variance),
+                underlying.unusable_since,
             ]
         };
-        let header = ["underlying", "model", "as of", "version", "closes", "last close", "volatility"];
+        let header = [
+            "underlying",
+            "model",
+            "as of",
+            "version",
+            "closes",
+            "last close",
+            "volatility",
+            "realized",
+            "unusable since",
+        ];
         output::tables(&[Table::new("", &header, 3, found.into_iter().map(row))])
     }
 }

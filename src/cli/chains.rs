@@ -3,15 +3,17 @@
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
-use anyhow::{Result, ensure};
+use anyhow::{Result, bail, ensure};
 use clap::Args;
 use prost::Message;
 
-use super::contract_rows::{CONTRACT_ROLES, read_contract, read_market, with_heading};
+use super::contract_rows::{ContractReader, RowMarket, with_heading};
 use super::contracts::Style;
-use super::files::{FileFlags, Role, Row, Sheet};
+use super::files::{FileFlags, Kind, Role, Row, Sheet, date};
+use super::history::History;
 use super::market::MethodFlags;
 use super::output::parse_enum;
+use crate::market::Date;
 use crate::rpc::{self, Loss, contract::Maturity, curve_point::Tenor};
 
 #[derive(Args)]
@@ -21,6 +23,9 @@ pub(super) struct QuoteFlags {
     /// exercise and settlement, and date, spot, rate and yield, which flags override
     #[arg(long, value_name = "FILE")]
     pub quotes: Option<PathBuf>,
+    /// The expiry, for a file that gives none
+    #[arg(long, value_name = "DATE", requires = "quotes", value_parser = date)]
+    expiry: Option<Date>,
     #[command(flatten)]
     style: Style,
     /// price, relative-price or implied-volatility [default: price]
@@ -76,40 +81,74 @@ impl QuoteFlags {
     }
 
     /// A chain for each market in the file. `market` overrides what the file says.
-    pub fn read(&self, market: &rpc::Market, files: &FileFlags) -> Result<Vec<rpc::Chain>> {
+    pub fn read(&self, market: &rpc::Market, history: &History, files: &FileFlags) -> Result<Vec<rpc::Chain>> {
         let Some(path) = &self.quotes else { return Ok(Vec::new()) };
-        let sheet = Sheet::read(
-            path,
-            &[&CONTRACT_ROLES[..], &[Role::Bid, Role::Ask, Role::Price, Role::Weight]].concat(),
-            files,
-        )?;
+        let sheet = Sheet::read(path, Kind::Quotes, files)?;
         let (market, has_spreads) =
             (with_heading(&sheet, market.clone()), sheet.has(Role::Bid) && sheet.has(Role::Ask));
         ensure!(
             has_spreads || sheet.has(Role::Price),
-            "{}: no column is known as the price, or as the bid and the ask; name them with --column",
+            "{}: no column is known as the price, or as the bid and the ask; name them with --column price=TITLE, or bid= and ask=, \
+             or for calls beside puts call_bid=, put_bid= and so on",
             sheet.name
         );
         let mut chains: BTreeMap<(String, Vec<u8>), rpc::Chain> = BTreeMap::new();
+        let mut reader = ContractReader::new(&sheet, &self.style).with_expiry(self.expiry)?;
         for row in sheet.rows() {
-            let (quote, market) = (self.read_quote(&row, has_spreads)?, read_market(&row, market.clone())?);
+            let quote = read_quote(&row, reader.read(&row)?, has_spreads)?;
+            let market = RowMarket::read(&row)?.under(market.clone());
             let chain = chains.entry((market.valuation_date.clone(), market.encode_to_vec()));
             chain.or_insert(rpc::Chain { market: Some(market), quotes: Vec::new() }).quotes.push(quote);
         }
-        Ok(with_rate_curves(chains.into_values().collect()))
-    }
-
-    /// A missing price is no market, which the screen drops and counts. A last trade may be days old, so it never
-    /// stands in for a bid and an ask.
-    fn read_quote(&self, row: &Row, has_spreads: bool) -> Result<rpc::Quote> {
-        let (contract, weight) = (Some(read_contract(row, &self.style)?), row.number(Role::Weight)?);
-        let quote = rpc::Quote { contract, weight, ..Default::default() };
-        if !has_spreads {
-            return Ok(rpc::Quote { price: row.number(Role::Price)?.or(Some(0.0)), ..quote });
+        reader.finish();
+        let mut chains = with_rate_curves(chains.into_values().collect());
+        if sheet.scale(Role::Strike).is_none() {
+            settle_strikes(&sheet, &mut chains, history)?;
         }
-        let (bid, ask) = row.number(Role::Bid)?.zip(row.number(Role::Ask)?).unwrap_or_default();
-        Ok(rpc::Quote { bid: Some(bid), ask: Some(ask), ..quote })
+        Ok(chains)
     }
+}
+
+/// A missing price is no market, which the screen drops and counts. A last trade may be days old, so it never stands in
+/// for a bid and an ask.
+fn read_quote(row: &Row, contract: rpc::Contract, has_spreads: bool) -> Result<rpc::Quote> {
+    let quote = rpc::Quote { contract: Some(contract), weight: row.number(Role::Weight)?, ..Default::default() };
+    if !has_spreads {
+        return Ok(rpc::Quote { price: row.number(Role::Price)?.or(Some(0.0)), ..quote });
+    }
+    let (bid, ask) = row.number(Role::Bid)?.zip(row.number(Role::Ask)?).unwrap_or_default();
+    Ok(rpc::Quote { bid: Some(bid), ask: Some(ask), ..quote })
+}
+
+/// Strikes are listed around the spot. Whole ones at about a thousand times it are in thousandths, as in OCC symbols.
+fn settle_strikes(sheet: &Sheet, chains: &mut [rpc::Chain], history: &History) -> Result<()> {
+    let (mut ratios, mut is_whole, mut is_sure) = (Vec::new(), true, true);
+    for chain in chains.iter() {
+        let market = chain.market.as_ref();
+        let own = market.and_then(|market| market.spot.or_else(|| history.close_on(&market.valuation_date)));
+        let Some(spot) = own.or(history.last_close()).filter(|&spot| spot > 0.0) else { continue };
+        let strikes = || chain.quotes.iter().flat_map(|quote| &quote.contract).map(|contract| contract.strike);
+        ratios.extend(strikes().filter(|&strike| strike > 0.0).map(|strike| strike / spot));
+        is_whole &= strikes().all(|strike| strike.fract() == 0.0);
+        is_sure &= own.is_some();
+    }
+    ratios.sort_by(f64::total_cmp);
+    match ratios.get(ratios.len() / 2) {
+        Some(300.0..3000.0) if is_whole => {
+            sheet.tell("read the strikes as thousandths, since they are about a thousand times the spot");
+            let contracts = chains.iter_mut().flat_map(|chain| &mut chain.quotes).flat_map(|quote| &mut quote.contract);
+            contracts.for_each(|contract| contract.strike /= 1000.0);
+        }
+        Some(&ratio) if is_sure && !(0.05..20.0).contains(&ratio) => bail!(
+            "{}: the usual strike is {} times the spot; check the spot, or give --scale {}strike=1e{}",
+            sheet.name,
+            super::output::digits(ratio, 3),
+            sheet.prefix,
+            -ratio.log10().round()
+        ),
+        _ => {}
+    }
+    Ok(())
 }
 
 /// Joins the chains that differ only in having a rate for each expiry, so that they share their engines' work.

@@ -10,7 +10,7 @@ use tonic::service::{Interceptor, interceptor::InterceptedService};
 use tonic::transport::{Certificate, Channel, ClientTlsConfig, Endpoint, Identity};
 use tonic::{Request, Response, Status};
 
-use crate::rpc::garch_service_client::GarchServiceClient;
+use crate::rpc::{self, garch_service_client::GarchServiceClient};
 
 pub(super) type Client = GarchServiceClient<InterceptedService<Channel, Bearer>>;
 
@@ -99,4 +99,10 @@ pub(super) fn answer<T>(reply: Result<Response<T>, Status>) -> Result<T> {
 
 pub(super) fn refusal(status: Status) -> anyhow::Error {
     anyhow!("{} ({:?})", status.message(), status.code())
+}
+
+/// For a check that the command can do without. The call that needs the underlying reports any failure.
+pub(super) async fn stored(client: &mut Client, name: &str) -> Option<rpc::Underlying> {
+    let request = rpc::GetUnderlyingRequest { name: name.to_owned(), version: None };
+    client.get_underlying(request).await.ok()?.into_inner().underlying
 }

@@ -2,11 +2,11 @@
 
 use std::path::PathBuf;
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use clap::Args;
 
-use super::contract_rows::{CONTRACT_ROLES, read_contract, read_market, with_heading};
-use super::files::{FileFlags, Sheet, date, side_word};
+use super::contract_rows::{ContractReader, RowMarket, with_heading};
+use super::files::{FileFlags, Kind, Sheet, date, side_word};
 use crate::error::at_most;
 use crate::limits;
 use crate::market::Date;
@@ -27,7 +27,7 @@ pub(super) struct ContractFlags {
     style: Style,
     /// A file with option symbols, or the columns type, strike, and expiry or trading_days; optionally id, exercise and
     /// settlement, and date, spot, rate and yield, which flags override
-    #[arg(long, value_name = "FILE", conflicts_with_all = ["strike", "maturity", "types"])]
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["strike", "days", "types"])]
     contracts: Option<PathBuf>,
 }
 
@@ -35,10 +35,16 @@ pub(super) struct ContractFlags {
 pub(super) struct Style {
     /// Allow exercise at any close
     #[arg(long)]
-    pub american: bool,
+    american: bool,
+    /// Allow exercise only at expiry, as is the default unless a file says otherwise
+    #[arg(long, conflicts_with = "american")]
+    european: bool,
     /// Settle on the opening price of the last day
     #[arg(long)]
     pub morning: bool,
+    /// Do so for the symbols of these roots, such as SPX, separated by commas
+    #[arg(long, value_name = "ROOT", value_delimiter = ',')]
+    pub morning_root: Vec<String>,
 }
 
 #[derive(Args)]
@@ -56,12 +62,15 @@ impl ContractFlags {
     /// Each contract, with its own market: `market` where that is set, else what the file says.
     pub fn read(&self, market: &rpc::Market, files: &FileFlags) -> Result<Vec<(rpc::Contract, rpc::Market)>> {
         if let Some(path) = &self.contracts {
-            let sheet = Sheet::read(path, &CONTRACT_ROLES, files)?;
+            ensure!(self.maturity.expiry.len() <= 1, "--contracts takes one --expiry, for a file that gives none");
+            let sheet = Sheet::read(path, Kind::Contracts, files)?;
             let market = with_heading(&sheet, market.clone());
-            return sheet
-                .rows()
-                .map(|row| Ok((read_contract(&row, &self.style)?, read_market(&row, market.clone())?)))
-                .collect();
+            let mut reader =
+                ContractReader::new(&sheet, &self.style).with_expiry(self.maturity.expiry.first().copied())?;
+            let read = |row| Ok((reader.read(&row)?, RowMarket::read(&row)?.under(market.clone())));
+            let contracts = sheet.rows().map(read).collect::<Result<_>>()?;
+            reader.finish();
+            return Ok(contracts);
         }
         let days = self.maturity.days.iter().map(|&days| Maturity::TradingDays(days));
         let maturities: Vec<Maturity> =
@@ -82,11 +91,15 @@ impl ContractFlags {
 }
 
 impl Style {
+    pub fn exercise(&self) -> Option<Exercise> {
+        self.american.then_some(Exercise::American).or(self.european.then_some(Exercise::European))
+    }
+
     pub fn contract(&self, option_type: OptionType, strike: f64, maturity: Maturity) -> rpc::Contract {
         rpc::Contract {
             id: String::new(),
             r#type: option_type.into(),
-            exercise: if self.american { Exercise::American } else { Exercise::European }.into(),
+            exercise: self.exercise().unwrap_or(Exercise::European).into(),
             strike,
             maturity: Some(maturity),
             settlement: if self.morning { Settlement::Morning } else { Settlement::Close }.into(),

@@ -5,11 +5,11 @@ use std::path::PathBuf;
 use anyhow::{Result, bail, ensure};
 use clap::Args;
 
-use super::calibrate::HistoryFlags;
 use super::chains::QuoteFlags;
 use super::client::{Client, Connection, answer, refusal};
-use super::files::{FileFlags, PendingFile};
+use super::files::{FileFlags, Kind, PendingFile};
 use super::forms::{Form, FormFlags};
+use super::history::HistoryFlags;
 use super::market::MarketFlags;
 use super::output::{self, parse_enum};
 use super::progress::Bars;
@@ -52,7 +52,7 @@ pub(super) struct Evaluate {
 }
 
 impl Evaluate {
-    pub async fn run(self) -> Result<()> {
+    pub async fn run(mut self) -> Result<()> {
         ensure!(self.quotes.quotes.is_some(), "--quotes is required");
         let contender = |Form { family, further_lags, truncation, shock }, objective: Objective| Contender {
             name: String::new(),
@@ -64,14 +64,20 @@ impl Evaluate {
             variance_targeting: self.forms.variance_targeting,
             further_lags,
             truncation,
+            unconstrained: self.forms.unconstrained,
         };
         let forms = self.forms.forms()?;
         let page = self.report.as_deref().map(PendingFile::create).transpose()?;
-        let market = self.market.message();
+        let market = self.market.message()?;
+        self.files.share_between([Kind::Closes, Kind::Quotes], self.history.closes.is_some());
+        let mut client = self.connection.open().await?;
+        let history = self.history.read(&mut client, &self.files).await?;
+        let days_per_year = history.days_per_year(&market);
         let request = rpc::EvaluateRequest {
             underlying: self.history.name.clone().unwrap_or_default(),
-            observations: self.history.read(&self.files)?,
-            chains: self.quotes.read(&market, &self.files)?,
+            chains: self.quotes.read(&market, &history, &self.files)?,
+            observations: history.closes,
+            calendar: market.calendar.clone(),
             loss: self.quotes.loss.unwrap_or_default().into(),
             screen: self.quotes.screen(),
             weight_by_spread: self.quotes.weight_by_spread,
@@ -89,9 +95,11 @@ impl Evaluate {
             refit_variance: self.refit_variance,
             residual_dates: page.is_some().into(),
         };
-        let mut evaluation = evaluate(self.connection.open().await?, request.clone()).await?;
+        let mut evaluation = evaluate(client, request.clone()).await?;
         if let Some(page) = page {
-            page.write(report::of_evaluation(&self.history.subject(), &evaluation, &request)?.as_bytes())?;
+            page.write(
+                report::of_evaluation(&self.history.subject(), &evaluation, &request, days_per_year)?.as_bytes(),
+            )?;
         }
         output::warn(&scores::warnings(&evaluation));
         evaluation.ranking.iter_mut().for_each(|score| score.residuals.clear());

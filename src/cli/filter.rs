@@ -17,7 +17,7 @@ pub(super) struct Filter {
     /// The underlying, created on first use
     #[arg(value_parser = NonEmptyStringValueParser::new())]
     name: String,
-    /// A text or .xlsx file with the columns date and close, and optionally dividend and split; - for standard input
+    /// A text file or workbook with the columns date and close, and optionally dividend and split; - for standard input
     file: Option<PathBuf>,
     #[command(flatten)]
     range: DateRange,
@@ -30,7 +30,7 @@ pub(super) struct Filter {
     /// The default yield for pricing
     #[arg(long, value_name = "YIELD")]
     dividend_yield: Option<f64>,
-    /// The default calendar for pricing, such as XNYS
+    /// The default calendar for pricing, such as XNYS, or 24/7 for a market that never closes
     #[arg(long, value_name = "NAME")]
     calendar: Option<String>,
     /// The variance of the first return [default: the sample's]
@@ -70,12 +70,18 @@ impl Filter {
         if self.connection.json {
             return output::json(&rpc::to_json(&response));
         }
+        let underlying = response.underlying.unwrap_or_default();
         let row = |step: &rpc::filter_response::Step| {
-            vec![step.date.clone(), digits(step.variance, 6), volatility(step.variance), format!("{:.4}", step.shock)]
+            vec![
+                step.date.clone(),
+                digits(step.variance, 6),
+                volatility(step.variance, &underlying),
+                format!("{:.4}", step.shock),
+            ]
         };
         output::tables(&[
             Table::new("", &["date", "variance", "volatility", "shock"], 1, response.path.iter().map(row)),
-            describe(response.underlying.unwrap_or_default(), Some(response.log_likelihood)),
+            describe(underlying.clone(), Some(response.log_likelihood)),
         ])
     }
 }
@@ -103,12 +109,15 @@ impl Show {
     }
 }
 
-fn volatility(daily_variance: f64) -> String {
-    percent(output::annual_volatility(daily_variance))
+fn volatility(daily_variance: f64, underlying: &rpc::Underlying) -> String {
+    percent(output::annual_volatility(daily_variance, underlying.days_per_year))
 }
 
 fn describe(underlying: rpc::Underlying, log_likelihood: Option<f64>) -> Table {
-    let log_likelihood = log_likelihood.filter(|_| underlying.model.is_some());
+    let log_likelihood = log_likelihood.filter(|_| underlying.state.is_some());
+    let variances = [underlying.state.as_ref().map(|state| state.next_variance), underlying.realized_variance];
+    let [filtered, realized] =
+        variances.map(|variance| variance.map(|daily| volatility(daily, &underlying)).unwrap_or_default());
     Table::of_facts(vec![
         ("underlying", underlying.name),
         ("version", underlying.version.to_string()),
@@ -118,7 +127,9 @@ fn describe(underlying: rpc::Underlying, log_likelihood: Option<f64>) -> Table {
         ("yield", underlying.dividend_yield.to_string()),
         ("calendar", underlying.calendar),
         ("model", underlying.model.map_or_else(|| "none yet".to_owned(), |model| rpc::to_json(&model).to_string())),
-        ("spot volatility", underlying.state.map(|state| volatility(state.next_variance)).unwrap_or_default()),
+        ("spot volatility", filtered),
+        ("realized volatility", realized),
+        ("unusable since", underlying.unusable_since),
         ("log-likelihood", log_likelihood.map(|value| format!("{value:.3}")).unwrap_or_default()),
     ])
 }

@@ -32,6 +32,9 @@ pub(super) struct FormFlags {
     /// Hold a parameter; may be repeated
     #[arg(long, value_name = "NAME=VALUE", value_parser = assignment)]
     fix: Vec<(String, f64)>,
+    /// Give the best fit even outside the safe region, where a later close may break its filter
+    #[arg(long)]
+    pub unconstrained: bool,
     /// Tie the stationary variance to the sample's
     #[arg(long)]
     pub variance_targeting: bool,

@@ -1,11 +1,14 @@
 //! The flags that say which model, which method and which market.
 
+use anyhow::{Result, bail};
 use clap::Args;
 
 use super::files::{date, message, number};
 use super::output::parse_enum;
+use crate::error::quoted;
 use crate::market::Date;
 use crate::rpc::{self, cash_dividend::ExDay};
+use crate::store::same_name;
 
 #[derive(Args)]
 pub(super) struct SourceFlags {
@@ -73,25 +76,28 @@ impl MethodFlags {
 #[derive(Args)]
 #[command(next_help_heading = "Market (the stored underlying's where unset)")]
 pub(super) struct MarketFlags {
-    /// The underlying's price
-    #[arg(long)]
-    spot: Option<f64>,
+    /// The underlying's price; in a book, NAME=PRICE for each
+    #[arg(long, value_parser = |text: &str| named(text, 1, number::<f64>))]
+    spot: Vec<Named<f64>>,
     /// An annual decimal, continuously compounded
     #[arg(long)]
     rate: Option<f64>,
-    /// The yield, with any cost of borrow
-    #[arg(long, value_name = "YIELD")]
-    dividend_yield: Option<f64>,
-    /// A cash dividend, by ex-date or by trading days to it; may be repeated
-    #[arg(long, value_name = "WHEN=AMOUNT", value_parser = dividend)]
-    dividend: Vec<rpc::CashDividend>,
+    /// The yield, with any cost of borrow; in a book, also NAME=YIELD
+    #[arg(long, value_name = "YIELD", value_parser = |text: &str| named(text, 1, number::<f64>))]
+    dividend_yield: Vec<Named<f64>>,
+    /// A cash dividend, by ex-date or by trading days to it; may be repeated; in a book, NAME=WHEN=AMOUNT
+    #[arg(long, value_name = "WHEN=AMOUNT", value_parser = |text: &str| named(text, 2, dividend))]
+    dividend: Vec<Named<rpc::CashDividend>>,
     /// Approximate cash dividends by taking their present value off the spot
     #[arg(long)]
     present_value: bool,
+    /// The spot is the price of a futures contract, which costs nothing to carry
+    #[arg(long)]
+    futures: bool,
     /// The day from which expiries are counted
     #[arg(long, value_name = "DATE", value_parser = date)]
     valuation_date: Option<Date>,
-    /// XNYS, XLON, XETR, or one from the server's settings
+    /// XNYS, XLON, XETR, 24/7, or one from the server's settings
     #[arg(long, value_name = "NAME")]
     calendar: Option<String>,
     /// Value during the day, with this share of its variance still to come
@@ -102,27 +108,82 @@ pub(super) struct MarketFlags {
     market: Option<rpc::Market>,
 }
 
+#[derive(Args)]
+pub(super) struct HistoricalFlag {
+    /// Use the last close and state even for a valuation date before them [default: that date's own]
+    #[arg(long)]
+    latest_state: bool,
+}
+
+impl HistoricalFlag {
+    pub fn apply(&self, market: rpc::Market) -> rpc::Market {
+        rpc::Market { historical: !self.latest_state, ..market }
+    }
+}
+
+/// A flag's value, and the underlying that it is for, if it names one.
+type Named<T> = (Option<String>, T);
+
+/// The value is the last `parts` of those that `=` parts. A name may hold that sign too.
+fn named<T>(text: &str, parts: usize, parse: fn(&str) -> Result<T, String>) -> Result<Named<T>, String> {
+    match text.rmatch_indices('=').nth(parts - 1) {
+        Some((at, _)) => Ok((Some(text[..at].to_owned()), parse(&text[at + 1..])?)),
+        None => Ok((None, parse(text)?)),
+    }
+}
+
+/// Those that name this underlying, or else those that name none.
+fn values_for<T: Clone>(all: &[Named<T>], underlying: &str) -> Vec<T> {
+    let is_own = |(name, _): &&Named<T>| name.as_ref().is_some_and(|name| same_name(name, underlying));
+    let has_own = all.iter().any(|entry| is_own(&entry));
+    all.iter()
+        .filter(|entry| if has_own { is_own(entry) } else { entry.0.is_none() })
+        .map(|entry| entry.1.clone())
+        .collect()
+}
+
 impl MarketFlags {
-    pub fn message(self) -> rpc::Market {
-        let base = self.market.unwrap_or_default();
+    pub fn message(&self) -> Result<rpc::Market> {
+        if let Some((flag, name)) = self.names().next() {
+            bail!("{flag} names {}, which only a book's may do", quoted(name));
+        }
+        self.of_underlying("")
+    }
+
+    /// The underlyings that flags name, with those flags.
+    pub fn names(&self) -> impl Iterator<Item = (&'static str, &str)> {
+        let spots = self.spot.iter().map(|(name, _)| ("--spot", name));
+        let yields = self.dividend_yield.iter().map(|(name, _)| ("--dividend-yield", name));
+        let dividends = self.dividend.iter().map(|(name, _)| ("--dividend", name));
+        spots.chain(yields).chain(dividends).filter_map(|(flag, name)| Some((flag, name.as_deref()?)))
+    }
+
+    pub fn of_underlying(&self, name: &str) -> Result<rpc::Market> {
+        let base = self.market.clone().unwrap_or_default();
+        let one = |flag: &str, all: &[Named<f64>]| match values_for(all, name)[..] {
+            [_, _, ..] => bail!("{flag} is given twice"),
+            ref values => Ok(values.first().copied()),
+        };
+        let dividends = values_for(&self.dividend, name);
         let intraday = self
             .remaining
             .map(|remaining| rpc::Intraday { remaining: Some(remaining), ..base.intraday.unwrap_or_default() });
-        rpc::Market {
-            spot: self.spot.or(base.spot),
+        Ok(rpc::Market {
+            spot: one("--spot", &self.spot)?.or(base.spot),
+            futures: self.futures || base.futures,
             rate: self.rate.or(base.rate),
-            dividend_yield: self.dividend_yield.or(base.dividend_yield),
-            dividends: if self.dividend.is_empty() { base.dividends } else { self.dividend },
+            dividend_yield: one("--dividend-yield", &self.dividend_yield)?.or(base.dividend_yield),
+            dividends: if dividends.is_empty() { base.dividends } else { dividends },
             dividend_method: if self.present_value {
                 rpc::DividendMethod::PresentValue.into()
             } else {
                 base.dividend_method
             },
             valuation_date: self.valuation_date.map_or(base.valuation_date, |date| date.to_string()),
-            calendar: self.calendar.unwrap_or(base.calendar),
+            calendar: self.calendar.clone().unwrap_or(base.calendar),
             intraday: intraday.or(base.intraday),
             ..base
-        }
+        })
     }
 }
 

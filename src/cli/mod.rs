@@ -12,13 +12,16 @@ mod evaluate;
 mod files;
 mod filter;
 mod forms;
+mod history;
 mod market;
 mod output;
+mod positions;
 mod progress;
 mod project;
 mod ranking;
 mod report;
 mod revalue;
+mod scenarios;
 mod scores;
 mod value;
 

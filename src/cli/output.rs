@@ -5,7 +5,15 @@ use std::io::{self, Write};
 use anyhow::Result;
 use comfy_table::{CellAlignment, presets};
 
-use crate::model::TRADING_DAYS_PER_YEAR;
+/// The server's advice names fields. These are the flags that set them.
+const FLAGS: [(&str, &str); 6] = [
+    ("set allow_corrections", "--allow-corrections"),
+    ("set unconstrained", "--unconstrained"),
+    ("set force", "--force"),
+    ("screen.parity_forwards", "--parity-forwards"),
+    ("set market.historical", "leave out --latest-state"),
+    ("call Filter and set dividend_yield", "garchd filter NAME --dividend-yield"),
+];
 
 /// Users' text with its control characters spelt out, so that it cannot drive the terminal.
 pub(super) fn printable(text: &str) -> String {
@@ -13,8 +21,11 @@ pub(super) fn printable(text: &str) -> String {
 }
 
 pub(super) fn tell(kind: &str, message: &str) {
+    let with_flag =
+        |message: String, (advice, flag): (&str, &str)| message.replace(advice, &format!("{advice} ({flag})"));
+    let message = FLAGS.into_iter().fold(printable(message), with_flag);
     // There is nowhere left to report a failure to write here.
-    writeln!(io::stderr(), "{kind}: {}", printable(message)).unwrap_or(());
+    writeln!(io::stderr(), "{kind}: {message}").unwrap_or(());
 }
 
 pub(super) fn warn(warnings: &[String]) {
@@ -81,8 +92,8 @@ pub(super) fn tables(tables: &[Table]) -> Result<()> {
     Ok(writeln!(io::stdout(), "{}", texts.join("\n\n"))?)
 }
 
-pub(super) fn annual_volatility(daily_variance: f64) -> f64 {
-    (TRADING_DAYS_PER_YEAR * daily_variance).sqrt()
+pub(super) fn annual_volatility(daily_variance: f64, days_per_year: f64) -> f64 {
+    (days_per_year * daily_variance).sqrt()
 }
 
 /// A number to this many significant digits; nothing for `None`.

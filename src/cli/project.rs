@@ -6,7 +6,7 @@ use anyhow::Result;
 use clap::Args;
 
 use super::client::{Connection, answer, refusal};
-use super::market::{MarketFlags, SourceFlags};
+use super::market::{HistoricalFlag, MarketFlags, SourceFlags};
 use super::output::{self, Table, digits, parse_enum, percent};
 use crate::rpc::{self, forecast_response::Horizon};
 
@@ -27,6 +27,8 @@ struct Projection {
     #[command(flatten)]
     market: MarketFlags,
     #[command(flatten)]
+    historical: HistoricalFlag,
+    #[command(flatten)]
     connection: Connection,
 }
 
@@ -41,8 +43,8 @@ pub(super) struct Forecast {
 
 impl Forecast {
     pub async fn run(self) -> Result<()> {
-        let Projection { source, days, measure, seed, market, connection } = self.projection;
-        let (source, market) = (Some(source.message()), Some(market.message()));
+        let Projection { source, days, measure, seed, market, historical, connection } = self.projection;
+        let (source, market) = (Some(source.message()), Some(historical.apply(market.message()?)));
         let request = rpc::ForecastRequest {
             source,
             market,
@@ -83,8 +85,8 @@ pub(super) struct Simulate {
 impl Simulate {
     /// With `--json`, each message of the stream is one line.
     pub async fn run(self) -> Result<()> {
-        let Projection { source, days, measure, seed, market, connection } = self.projection;
-        let (source, market) = (Some(source.message()), Some(market.message()));
+        let Projection { source, days, measure, seed, market, historical, connection } = self.projection;
+        let (source, market) = (Some(source.message()), Some(historical.apply(market.message()?)));
         let request = rpc::SimulateRequest {
             source,
             market,

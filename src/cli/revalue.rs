@@ -1,6 +1,6 @@
 //! `garchd revalue`.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::io::{self, Write};
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -8,13 +8,14 @@ use std::sync::Arc;
 use anyhow::{Context, Result, ensure};
 use clap::Args;
 
-use super::book::{read_book, read_scenarios};
+use super::book::{Book, BookFlags};
 use super::client::{Client, Connection, answer, refusal};
-use super::contracts::Style;
-use super::files::{FileFlags, PendingFile};
-use super::market::{MarketFlags, MethodFlags};
+use super::files::{FileFlags, Kind, PendingFile, some_of};
+use super::market::MethodFlags;
 use super::output::{self, Table};
 use super::progress::Bars;
+use super::scenarios::read_scenarios;
+use crate::error::quoted;
 use crate::rpc::{self, revalue_response as reply};
 
 const POSITIONS_PER_MESSAGE: usize = 4096;
@@ -38,9 +39,6 @@ const COLUMNS: [&str; 14] = [
 #[derive(Args)]
 #[command(allow_negative_numbers = true)]
 pub(super) struct Revalue {
-    /// A file with the columns underlying, quantity, type, strike, and expiry or trading_days; optionally id,
-    /// multiplier, exercise and settlement, and each underlying's spot, rate and yield
-    book: PathBuf,
     /// A file with the column scenario, and any of spot, volatility and long_run_volatility (-0.05 is a fall of 5%),
     /// rate (added), days_passed, and underlying. The unmoved market always comes first, as "base"
     #[arg(long, value_name = "FILE")]
@@ -52,89 +50,125 @@ pub(super) struct Revalue {
     #[arg(long)]
     no_greeks: bool,
     #[command(flatten)]
-    style: Style,
-    #[command(flatten)]
     method: MethodFlags,
     #[command(flatten)]
-    market: MarketFlags,
+    book: BookFlags,
     #[command(flatten)]
     files: FileFlags,
     #[command(flatten)]
     connection: Connection,
 }
 
+/// What a run came to, besides its rows.
+#[derive(Default)]
+struct Outcome {
+    summary: reply::Summary,
+    pins: BTreeMap<String, reply::Pin>,
+    subtotals: Vec<reply::Subtotal>,
+    /// Each by its line and its name.
+    failures: BTreeMap<usize, String>,
+    not_stored: BTreeSet<String>,
+}
+
 impl Revalue {
-    pub async fn run(self) -> Result<()> {
+    pub async fn run(mut self) -> Result<()> {
         ensure!(self.output.is_some() || !self.connection.json, "--json prints the totals, so the rows need --output");
-        let (positions, underlyings) = read_book(&self.book, &self.style, &self.market.message(), &self.files)?;
+        self.files.share_between([Kind::Book, Kind::Scenarios], self.scenarios.is_some());
+        let mut client = self.connection.open().await?;
+        let mut book = self.book.read(&mut client, &self.files).await?;
         let base = rpc::Scenario { name: "base".to_owned(), ..Default::default() };
         let scenarios = [
             vec![base],
             self.scenarios.as_deref().map(|path| read_scenarios(path, &self.files)).transpose()?.unwrap_or_default(),
         ]
         .concat();
-        let method = Some(self.method.message());
+        let (method, underlyings) = (Some(self.method.message()), std::mem::take(&mut book.terms));
         let setup = rpc::RevalueSetup { scenarios, market: None, underlyings, method, omit_greeks: self.no_greeks };
-        // An underlying's positions share their grids, so they are cheapest together.
-        let mut rows: Vec<(usize, rpc::Position)> = (1..).zip(positions).collect();
-        rows.sort_by(|a, b| a.1.underlying.cmp(&b.1.underlying));
 
-        let (client, mut file) =
-            (self.connection.open().await?, self.output.as_deref().map(PendingFile::create).transpose()?);
-        let summary = match &mut file {
-            Some(file) => write_values(client, setup, rows.into(), &mut file.file).await?,
-            None => write_values(client, setup, rows.into(), &mut io::stdout()).await?,
+        let mut file = self.output.as_deref().map(PendingFile::create).transpose()?;
+        let outcome = match &mut file {
+            Some(file) => write_values(client, setup, Arc::new(book), &mut file.file).await?,
+            None => write_values(client, setup, Arc::new(book), &mut io::stdout()).await?,
         };
         match (file.map(|file| file.write(&[])).transpose()?, self.connection.json) {
-            (Some(()), true) => output::json(&rpc::to_json(&summary))?,
-            (Some(()), false) => output::tables(&[totals(&summary, !self.no_greeks)])?,
-            (None, _) => {}
+            (Some(()), false) => {
+                output::tables(&[outcome.subtotals(!self.no_greeks), outcome.totals(!self.no_greeks)])?
+            }
+            (_, is_json) => {
+                for row in outcome.subtotals(false).rows {
+                    output::tell(
+                        "note",
+                        &format!("{}: last close {}, spot {}, value {}", quoted(&row[0]), row[1], row[2], row[3]),
+                    );
+                }
+                if is_json {
+                    output::json(&rpc::to_json(&outcome.summary))?;
+                }
+            }
         }
-        let reply::Summary { failed, positions, .. } = summary;
-        ensure!(failed == 0, "{failed} of the {positions} positions could not be valued, and are in no total");
-        Ok(())
+        outcome.check()
     }
 }
 
 async fn write_values(
     mut client: Client,
     setup: rpc::RevalueSetup,
-    rows: Arc<[(usize, rpc::Position)]>,
+    book: Arc<Book>,
     out: &mut dyn Write,
-) -> Result<reply::Summary> {
+) -> Result<Outcome> {
     let names: Vec<String> = setup.scenarios.iter().map(|scenario| inert(&scenario.name)).collect();
-    let (mut setup, to_send) = (Some(setup), rows.clone());
-    let messages = (0..rows.len()).step_by(POSITIONS_PER_MESSAGE).map(move |first| rpc::RevalueRequest {
+    let (mut setup, to_send, count) = (Some(setup), book.clone(), book.entries.len());
+    // A row that could not be read goes too, and fails, so that the server's counts are the book's.
+    let messages = (0..count).step_by(POSITIONS_PER_MESSAGE).map(move |first| rpc::RevalueRequest {
         setup: setup.take(),
-        positions: to_send[first..].iter().take(POSITIONS_PER_MESSAGE).map(|(_, position)| position.clone()).collect(),
+        positions: to_send.entries[first..]
+            .iter()
+            .take(POSITIONS_PER_MESSAGE)
+            .map(|(_, entry)| entry.position.clone())
+            .collect(),
     });
     let mut replies = answer(client.revalue(tokio_stream::iter(messages)).await)?;
-    let (mut writer, bar, mut versions) =
-        (csv::Writer::from_writer(out), Bars::default().add("revalue"), HashMap::new());
+    let (mut writer, bar, mut outcome) =
+        (csv::Writer::from_writer(out), Bars::default().add("revalue"), Outcome::default());
     writer.write_record(COLUMNS)?;
     loop {
         let message = replies.message().await.map_err(refusal)?.context("the server ended the call with no totals")?;
         output::warn(&message.warnings);
-        versions.extend(message.pins.into_iter().map(|pin| (pin.underlying, pin.version.to_string())));
-        for (result, (row, position)) in message.results.iter().zip(rows.iter().skip(message.first_position as usize)) {
-            let version = versions.get(&position.underlying).cloned().unwrap_or_default();
-            let leading = [row.to_string(), inert(&position.id), inert(&position.underlying), version];
-            for trailing in cells(result, position.quantity, &names) {
+        message.pins.iter().try_for_each(|pin| book.check_strikes(pin))?;
+        outcome.pins.extend(message.pins.into_iter().map(|pin| (pin.underlying.clone(), pin)));
+        outcome.subtotals.extend(message.subtotals);
+        for (result, (row, entry)) in
+            message.results.iter().zip(book.entries.iter().skip(message.first_position as usize))
+        {
+            let rpc::Position { id, underlying, quantity, .. } = &entry.position;
+            let version = outcome.pins.get(underlying).map(|pin| pin.version.to_string()).unwrap_or_default();
+            let failure = entry.failure.as_deref().or(result.error.as_ref().map(reason));
+            let leading = [row.to_string(), inert(id), inert(underlying), version];
+            for trailing in cells(result, failure, *quantity, &names) {
                 writer.write_record(leading.iter().chain(&trailing))?;
+            }
+            outcome.failures.extend(failure.map(|failure| (entry.line, failure.to_owned())));
+            if result.error.as_ref().is_some_and(|error| error.code == tonic::Code::NotFound as i32) {
+                outcome.not_stored.insert(quoted(underlying));
             }
         }
         if !message.results.is_empty() {
-            let done = (message.first_position as usize + message.results.len()) as f64 / rows.len() as f64;
+            let done = (message.first_position as usize + message.results.len()) as f64 / count as f64;
             bar.show(rpc::Progress { stage: String::new(), done });
         }
         if let Some(summary) = message.summary {
-            return Ok(writer.flush().map(|()| summary)?);
+            return Ok(writer.flush().map(|()| Outcome { summary, ..outcome })?);
         }
     }
 }
 
+/// Without the position's number, which the server counts in the order sent, and not in the file's.
+fn reason(error: &rpc::ItemError) -> &str {
+    error.message.split_once(']').map_or(&*error.message, |(_, rest)| rest.trim_start_matches(['.', ':', ' ']))
+}
+
 /// A position's rows, from the scenario on.
-fn cells(result: &reply::Result, quantity: f64, scenarios: &[String]) -> Vec<[String; 10]> {
+fn cells(result: &reply::Result, failure: Option<&str>, quantity: f64, scenarios: &[String]) -> Vec<[String; 10]> {
     let number = |value: Option<f64>| value.map(|value| format!("{value:?}")).unwrap_or_default();
     let row = |scenario: &str, value: Option<&reply::Value>, error: &str| {
         let greeks = value.and_then(|value| value.greeks);
@@ -147,18 +181,13 @@ fn cells(result: &reply::Result, quantity: f64, scenarios: &[String]) -> Vec<[St
             greek(|greeks| greeks.delta),
             greek(|greeks| greeks.gamma),
             greek(|greeks| greeks.vega),
-            greek(|greeks| greeks.theta),
+            greek(|greeks| greeks.theta_ex_dividend),
             greek(|greeks| greeks.rho),
             inert(error),
         ]
     };
-    match &result.error {
-        // The server counts positions in the order sent, which is not the file's.
-        Some(error) => vec![row(
-            "",
-            None,
-            error.message.split_once(']').map_or(&*error.message, |(_, rest)| rest.trim_start_matches(['.', ':', ' '])),
-        )],
+    match failure {
+        Some(failure) => vec![row("", None, failure)],
         None => scenarios.iter().zip(&result.values).map(|(scenario, value)| row(scenario, Some(value), "")).collect(),
     }
 }
@@ -176,14 +205,51 @@ fn inert(text: &str) -> String {
     safe
 }
 
-fn totals(summary: &reply::Summary, with_greeks: bool) -> Table {
-    let base = summary.totals.first().map_or(0.0, |total| total.value);
-    let row = |(name, total): (&String, &rpc::Total)| {
-        let figures =
-            [total.value, total.value - base, total.cash_delta, total.cash_gamma, total.vega, total.theta, total.rho];
-        let cells = figures.into_iter().take(if with_greeks { 7 } else { 2 }).map(|figure| format!("{figure:.2}"));
-        [name.clone()].into_iter().chain(cells).collect()
-    };
-    let header = ["scenario", "value", "change", "cash delta", "cash gamma", "vega", "theta", "rho"];
-    Table::new("", &header, 1, summary.scenarios.iter().zip(&summary.totals).map(row))
+const GREEKS: [&str; 5] = ["cash delta", "cash gamma", "vega", "theta", "rho"];
+
+fn amounts(leading: &[f64], total: &rpc::Total, with_greeks: bool) -> Vec<String> {
+    let greeks = [total.cash_delta, total.cash_gamma, total.vega, total.theta_ex_dividend, total.rho];
+    leading.iter().chain(greeks.iter().filter(|_| with_greeks)).map(|amount| format!("{amount:.2}")).collect()
+}
+
+impl Outcome {
+    /// In the unmoved market.
+    fn subtotals(&self, with_greeks: bool) -> Table {
+        let row = |subtotal: &reply::Subtotal| {
+            let (pin, total) = self.pins.get(&subtotal.underlying).zip(subtotal.totals.first())?;
+            let as_of = if pin.as_of.is_empty() { "undated".to_owned() } else { pin.as_of.clone() };
+            Some(
+                [
+                    vec![pin.underlying.clone(), as_of, pin.spot.to_string()],
+                    amounts(&[total.value], total, with_greeks),
+                ]
+                .concat(),
+            )
+        };
+        let header = [&["underlying", "last close", "spot", "value"][..], &GREEKS].concat();
+        Table::new("", &header, 2, self.subtotals.iter().filter_map(row))
+    }
+
+    fn totals(&self, with_greeks: bool) -> Table {
+        let base = self.summary.totals.first().map_or(0.0, |total| total.value);
+        let row = |(name, total): (&String, &rpc::Total)| {
+            [vec![name.clone()], amounts(&[total.value, total.value - base], total, with_greeks)].concat()
+        };
+        let header = [&["scenario", "value", "change"][..], &GREEKS].concat();
+        Table::new("", &header, 1, self.summary.scenarios.iter().zip(&self.summary.totals).map(row))
+    }
+
+    fn check(self) -> Result<()> {
+        self.failures
+            .iter()
+            .take(10)
+            .for_each(|(line, failure)| output::tell("failed", &format!("line {line}: {failure}")));
+        let advice = match &Vec::from_iter(self.not_stored)[..] {
+            [] => String::new(),
+            names => format!("; if {} is stored under another name, give --root ROOT=NAME", some_of(names)),
+        };
+        let reply::Summary { failed, positions, .. } = self.summary;
+        ensure!(failed == 0, "{failed} of the {positions} positions could not be valued, and are in no total{advice}");
+        Ok(())
+    }
 }

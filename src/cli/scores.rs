@@ -79,10 +79,34 @@ pub(super) fn loss_name(loss: Loss) -> String {
     format!("RMSE in {}", enum_word(loss.max(Loss::Price).as_str_name(), "LOSS_").replace('-', " "))
 }
 
-pub(super) fn dates(dates: &[rpc::DateResult]) -> Table {
-    let entry =
-        |day: &rpc::DateResult| (vec![day.date.clone(), percent(day.variance.map(annual_volatility))], day.losses);
+pub(super) fn dates(dates: &[rpc::DateResult], days_per_year: f64) -> Table {
+    let entry = |day: &rpc::DateResult| {
+        (
+            vec![day.date.clone(), percent(day.variance.map(|variance| annual_volatility(variance, days_per_year)))],
+            day.losses,
+        )
+    };
     table("By date", &["date", "volatility"], dates.iter().map(entry))
+}
+
+/// Those of the last date.
+pub(super) fn forwards(forwards: &[rpc::ImpliedForward], chains: &[rpc::Chain]) -> Table {
+    let date = |implied: &rpc::ImpliedForward| {
+        Some(chains.get(implied.chain as usize)?.market.as_ref()?.valuation_date.as_str())
+    };
+    let last = forwards.iter().filter_map(date).max();
+    let row = |implied: &rpc::ImpliedForward| {
+        let [forward, given] = [implied.forward, implied.market_forward].map(|forward| digits(forward, 6));
+        vec![implied.expiry.clone(), implied.trading_days.to_string(), forward, percent(implied.dividend_yield), given]
+    };
+    let on = last.filter(|date| !date.is_empty()).map(|date| format!(" on {date}")).unwrap_or_default();
+    let rows = forwards.iter().filter(|implied| date(implied) == last).map(row);
+    Table::new(
+        &format!("Forwards by put-call parity{on}"),
+        &["expiry", "days", "forward", "yield", "as given"],
+        1,
+        rows,
+    )
 }
 
 pub(super) fn dropped(dropped: &[rpc::Dropped]) -> Table {

@@ -9,7 +9,7 @@ use prost::Message;
 use super::client::{Client, Connection, answer};
 use super::contracts::ContractFlags;
 use super::files::FileFlags;
-use super::market::{MarketFlags, MethodFlags, SourceFlags};
+use super::market::{HistoricalFlag, MarketFlags, MethodFlags, SourceFlags};
 use super::output::{self, Table, digits, enum_word, percent};
 use crate::rpc::{self, contract::Maturity, greeks_response, price_response, price_response::result::Outcome};
 
@@ -28,6 +28,8 @@ pub(super) struct Value {
     #[command(flatten)]
     market: MarketFlags,
     #[command(flatten)]
+    historical: HistoricalFlag,
+    #[command(flatten)]
     files: FileFlags,
     #[command(flatten)]
     connection: Connection,
@@ -35,7 +37,7 @@ pub(super) struct Value {
 
 impl Value {
     pub async fn run(self, with_greeks: bool) -> Result<()> {
-        let contracts = self.contracts.read(&self.market.message(), &self.files)?;
+        let contracts = self.contracts.read(&self.historical.apply(self.market.message()?), &self.files)?;
         let template = rpc::GreeksRequest {
             source: Some(self.source.message()),
             method: Some(self.method.message()),
@@ -145,7 +147,7 @@ fn print_table(contracts: &[(rpc::Contract, rpc::Market)], response: &rpc::Greek
                 format!("{:.5}", greeks.delta),
                 digits(greeks.gamma, 4),
                 money(Some(greeks.vega)),
-                money(Some(greeks.theta)),
+                money(Some(greeks.theta_ex_dividend)),
                 money(Some(greeks.rho)),
             ],
             None => Default::default(),

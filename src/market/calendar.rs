@@ -8,6 +8,7 @@ use jiff::civil::{Weekday, date};
 
 use super::{Date, exchanges};
 use crate::error::{Error, Result, quoted};
+use crate::model::TRADING_DAYS_PER_YEAR;
 
 /// The days on which a market trades.
 #[derive(Clone, Debug)]
@@ -23,6 +24,7 @@ struct Days {
     holidays: Vec<Date>,
     /// The years for which the holidays are known.
     years: (i16, i16),
+    days_per_year: f64,
 }
 
 const WEEKEND: [Weekday; 2] = [Weekday::Saturday, Weekday::Sunday];
@@ -33,15 +35,22 @@ impl Calendar {
     /// Monday to Friday, with no holidays.
     pub fn weekdays() -> Self {
         static WEEKDAYS: LazyLock<Calendar> =
-            LazyLock::new(|| Calendar::build("weekdays", &WEEKEND, Vec::new(), ANY_YEAR));
+            LazyLock::new(|| Calendar::build("weekdays", &WEEKEND, Vec::new(), ANY_YEAR, TRADING_DAYS_PER_YEAR));
         WEEKDAYS.clone()
+    }
+
+    /// `24/7`: all seven days, with no holidays.
+    pub fn every_day() -> Self {
+        static EVERY_DAY: LazyLock<Calendar> =
+            LazyLock::new(|| Calendar::build("24/7", &[], Vec::new(), ANY_YEAR, 365.0));
+        EVERY_DAY.clone()
     }
 
     /// A built-in exchange: `XNYS`, `XLON` or `XETR`.
     pub fn exchange(name: &str) -> Option<Self> {
         static EXCHANGES: LazyLock<Vec<Calendar>> = LazyLock::new(|| {
             let build = |exchange: &exchanges::Exchange| {
-                Calendar::build(exchange.name, &WEEKEND, exchange.holidays(), exchange.years())
+                Calendar::build(exchange.name, &WEEKEND, exchange.holidays(), exchange.years(), TRADING_DAYS_PER_YEAR)
             };
             exchanges::ALL.iter().map(build).collect()
         });
@@ -52,15 +61,16 @@ impl Calendar {
     pub fn extended(&self, name: &str, weekend: Option<&[Weekday]>, holidays: &[Date]) -> Result<Self> {
         let own_weekend: Vec<Weekday> =
             Weekday::Monday.cycle_forward().take(7).filter(|&day| !self.0.trades_on[slot(day)]).collect();
-        let calendar =
-            Self::build(name, weekend.unwrap_or(&own_weekend), [&self.0.holidays, holidays].concat(), self.0.years);
+        let weekend = weekend.unwrap_or(&own_weekend);
+        let days_per_year = if weekend.is_empty() { self.0.days_per_year } else { TRADING_DAYS_PER_YEAR };
+        let calendar = Self::build(name, weekend, [&self.0.holidays, holidays].concat(), self.0.years, days_per_year);
         if !calendar.0.trades_on.contains(&true) {
             return Err(Error::invalid("weekend", "leaves no trading day"));
         }
         Ok(calendar)
     }
 
-    fn build(name: &str, weekend: &[Weekday], mut holidays: Vec<Date>, years: (i16, i16)) -> Self {
+    fn build(name: &str, weekend: &[Weekday], mut holidays: Vec<Date>, years: (i16, i16), days_per_year: f64) -> Self {
         static NEXT_ID: AtomicU64 = AtomicU64::new(0);
         let mut trades_on = [true; 7];
         weekend.iter().for_each(|&day| trades_on[slot(day)] = false);
@@ -68,12 +78,21 @@ impl Calendar {
         holidays.sort_unstable();
         holidays.dedup();
         let id = NEXT_ID.fetch_add(1, Ordering::Relaxed);
-        Self(Arc::new(Days { id, name: name.to_owned(), trades_on, holidays, years }))
+        Self(Arc::new(Days { id, name: name.to_owned(), trades_on, holidays, years, days_per_year }))
     }
 
     /// The calendar's name.
     pub fn name(&self) -> &str {
         &self.0.name
+    }
+
+    /// What [`super::Market::days_per_year`] should be under it: 365 for [`Self::every_day`], and else 252.
+    pub fn days_per_year(&self) -> f64 {
+        self.0.days_per_year
+    }
+
+    pub(super) fn days_per_week(&self) -> f64 {
+        self.0.trades_on.iter().filter(|&&trades| trades).count() as f64
     }
 
     /// Whether the market is open on this day.
@@ -156,8 +175,10 @@ impl Calendars {
         if name.is_empty() || name.eq_ignore_ascii_case("weekdays") {
             return Ok(Calendar::weekdays());
         }
-        self.configured.get(&name.to_ascii_uppercase()).cloned().or_else(|| Calendar::exchange(name)).ok_or_else(|| {
-            let built_in = ["weekdays"].into_iter().chain(exchanges::ALL.iter().map(|exchange| exchange.name));
+        let built_in =
+            || Calendar::exchange(name).or_else(|| Some(Calendar::every_day()).filter(|all| all.name() == name));
+        self.configured.get(&name.to_ascii_uppercase()).cloned().or_else(built_in).ok_or_else(|| {
+            let built_in = ["weekdays", "24/7"].into_iter().chain(exchanges::ALL.iter().map(|exchange| exchange.name));
             let known: Vec<&str> = built_in.chain(self.configured.keys().map(String::as_str)).collect();
             Error::invalid("calendar", format!("{} is not one of {}", quoted(name), known.join(", ")))
         })
@@ -172,7 +193,9 @@ mod tests {
     fn counting_agrees_with_walking() {
         let gulf =
             Calendar::weekdays().extended("gulf", Some(&[Weekday::Friday, Weekday::Saturday]), &[date(2000, 12, 31)]);
-        for calendar in [Calendar::weekdays(), Calendar::exchange("xnys").unwrap(), gulf.unwrap()] {
+        for calendar in
+            [Calendar::weekdays(), Calendar::exchange("xnys").unwrap(), gulf.unwrap(), Calendar::every_day()]
+        {
             let start = date(2000, 11, 18);
             for (day, count) in calendar.days_after(start).zip(1..600) {
                 assert_eq!(calendar.count(start, day), count, "{day}");

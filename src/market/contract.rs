@@ -54,7 +54,7 @@ pub enum Maturity {
 pub enum Settlement {
     /// The close.
     Close,
-    /// The opening price.
+    /// The opening price of the last trading day up to expiry.
     Morning,
 }
 

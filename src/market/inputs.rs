@@ -69,6 +69,10 @@ pub struct Market {
     pub intraday: Option<Intraday>,
     /// The share of a day's variance that comes before the open, for morning settlement.
     pub overnight_share: f64,
+    /// The spot is a futures price, whose yield is the rate, whatever `dividend_yield` says.
+    pub futures: bool,
+    /// `dividend_yield` stands for forwards that were given.
+    pub(crate) has_implied_yields: bool,
 }
 
 impl Market {
@@ -86,6 +90,13 @@ impl Market {
             calendar: Calendar::weekdays(),
             intraday: None,
             overnight_share: 0.2,
+            futures: false,
+            has_implied_yields: false,
         }
+    }
+
+    /// Whether the forwards are given, so that they stay as they are when the rate moves.
+    pub(crate) fn holds_forwards(&self) -> bool {
+        self.futures || self.has_implied_yields || !self.forwards.is_empty()
     }
 }

@@ -17,6 +17,8 @@ pub(crate) struct ResolvedMarket<'a> {
     pub(super) yields: Accrual,
     /// Trading days to each ex-day, from 1 and rising, with the amounts.
     pub(super) dividends: Vec<(u32, f64)>,
+    /// The cash that went ex on a valuation day that is still trading.
+    pub(super) gone_ex_today: f64,
     pub today: Option<Today>,
     /// The actual days until the valuation day's close.
     pub(super) days_to_close: f64,
@@ -36,17 +38,26 @@ impl<'a> ResolvedMarket<'a> {
             rates: Accrual::Flat(0.0),
             yields: Accrual::Flat(0.0),
             dividends: Vec::new(),
+            gone_ex_today: 0.0,
             today: None,
             days_to_close: 0.0,
             warnings: Vec::new(),
         };
         market.days_to_close = market.find_days_to_close()?;
         market.rates = market.accrual(&inputs.rate, "rate", "rate_curve")?;
-        market.yields = market.accrual(&inputs.dividend_yield, "dividend_yield", "yield_curve")?;
-        let gone_ex_today = market.place_dividends()?;
+        market.yields = match (inputs.futures, inputs.dividends.is_empty()) {
+            (false, _) => market.accrual(&inputs.dividend_yield, "dividend_yield", "yield_curve")?,
+            (true, true) => market.rates.clone(),
+            (true, false) => return Err(Error::invalid("dividends", "a futures contract pays none")),
+        };
+        market.warnings.extend(curve_warning(&inputs.rate, "rate", "rate_curve"));
+        if !inputs.holds_forwards() {
+            market.warnings.extend(curve_warning(&inputs.dividend_yield, "dividend_yield", "yield_curve"));
+        }
+        market.gone_ex_today = market.place_dividends()?;
         market.today = inputs.intraday.map(|intraday| {
             let daily_rate = intraday.filter_rate.unwrap_or(market.rates.short_rate()) / TRADING_DAYS_PER_YEAR;
-            let log_return = ln((inputs.spot + gone_ex_today) / intraday.previous_close);
+            let log_return = ln((inputs.spot + market.gone_ex_today) / intraday.previous_close);
             Today { remaining: intraday.remaining, return_so_far: log_return - (1.0 - intraday.remaining) * daily_rate }
         });
         if market.today.is_some_and(|today| today.return_so_far.abs() > 0.35) {
@@ -60,7 +71,12 @@ impl<'a> ResolvedMarket<'a> {
 
     /// The rate that a constant mean is measured against, for each trading day.
     pub fn daily_rate(&self) -> f64 {
-        self.rates.short_rate() / self.inputs.days_per_year
+        if self.inputs.futures { 0.0 } else { self.rates.short_rate() / self.inputs.days_per_year }
+    }
+
+    /// The cash that goes ex within this many trading days.
+    pub fn dividends_within(&self, days: u32) -> f64 {
+        self.dividends.iter().take_while(|dividend| dividend.0 <= days).map(|dividend| dividend.1).sum()
     }
 
     pub(super) fn valuation_date(&self, needed_by: &str) -> Result<Date> {
@@ -138,6 +154,11 @@ impl<'a> ResolvedMarket<'a> {
             }
         }
         self.dividends.sort_by(|a, b| a.partial_cmp(b).expect("amounts were checked"));
+        if let Some((_, amount)) = self.dividends.iter().find(|dividend| dividend.1 >= 0.5 * inputs.spot) {
+            let spot = inputs.spot;
+            self.warnings
+                .push(format!("a dividend of {amount} is half the spot of {spot} or more; are both in one unit?"));
+        }
         if past > 0 {
             self.warnings.push(format!("{past} of the dividends went ex by the valuation date, and are left out"));
         }
@@ -186,6 +207,34 @@ impl<'a> ResolvedMarket<'a> {
 pub(crate) fn check_rate(field: &str, rate: f64) -> Result<f64> {
     within_range(field, rate, limits::RATES.0, limits::RATES.1)
         .map_err(|error| Error::invalid(field, format!("{}; rates are annual decimals, not percent", error.message())))
+}
+
+/// A warning for a rate or a yield that is likelier to be a percentage than a decimal.
+pub(crate) fn percent_warning(field: &str, rate: f64) -> Option<String> {
+    // No central bank has gone below -1%. A yield can, where the funding is dearer than the rate.
+    let lowest = if field.contains("yield") { -0.1 } else { -0.03 };
+    (rate <= lowest || rate >= 0.2).then(|| {
+        let meant = digits_of(rate / 100.0);
+        format!(
+            "{field} is {rate}, which is {}% a year; if {rate}% was meant, send the decimal {meant}",
+            digits_of(100.0 * rate)
+        )
+    })
+}
+
+/// Without the noise that scaling leaves in the last digits.
+fn digits_of(value: f64) -> f32 {
+    value as f32
+}
+
+fn curve_warning(curve: &Curve, flat_field: &str, field: &str) -> Option<String> {
+    match curve {
+        Curve::Flat(rate) => percent_warning(flat_field, *rate),
+        Curve::Points(points) => points
+            .iter()
+            .find_map(|point| percent_warning(field, point.1))
+            .map(|warning| format!("a point of {warning}")),
+    }
 }
 
 /// The last piece of a curve goes on for ever, so no piece may be absurdly steep.

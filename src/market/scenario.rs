@@ -1,7 +1,7 @@
 //! A market and its contracts as they would be after a move, or some days on.
 
 use super::curve::Accrual;
-use super::{CashDividend, Contract, Curve, Market, Maturity, ResolvedMarket, Settlement, Tenor};
+use super::{CashDividend, Contract, Curve, Intraday, Market, Maturity, ResolvedMarket, Settlement, Tenor};
 use crate::error::{Error, Result};
 
 impl Market {
@@ -30,10 +30,35 @@ impl Market {
             rate: curve(&resolved.rates, rate_shift),
             dividend_yield: curve(&resolved.yields, 0.0),
             forwards: Vec::new(),
+            futures: self.futures && self.forwards.is_empty(),
+            has_implied_yields: self.holds_forwards(),
             dividends: self.dividends.iter().filter_map(still_to_come).collect(),
             valuation_date,
             ..self.clone()
         })
+    }
+}
+
+impl ResolvedMarket<'_> {
+    /// The market with the next trading day's dividends already paid, and the spot lower by them.
+    pub(crate) fn gone_ex(&self) -> Market {
+        let (inputs, spot) = (self.inputs, self.inputs.spot - self.dividends_within(1));
+        let later = self.dividends.iter().filter(|dividend| dividend.0 > 1);
+        Market {
+            spot,
+            dividend_yield: curve(&self.yields, 0.0),
+            forwards: Vec::new(),
+            has_implied_yields: inputs.holds_forwards(),
+            dividends: later
+                .map(|&(days, amount)| CashDividend { amount, ex_day: Maturity::TradingDays(days) })
+                .collect(),
+            // The drop is no part of today's move.
+            intraday: inputs.intraday.map(|today| {
+                let previous_close = today.previous_close * spot / (inputs.spot + self.gone_ex_today);
+                Intraday { previous_close, ..today }
+            }),
+            ..inputs.clone()
+        }
     }
 }
 
@@ -51,13 +76,18 @@ impl Contract {
     /// its payoff at the later spot.
     pub(crate) fn aged(&self, days: u32, before: &Market, after: &Market) -> Self {
         let expired = Self { maturity: Maturity::TradingDays(0), settlement: Settlement::Close, ..*self };
+        let has_passed = |expiry| {
+            let opens_no_more = after.valuation_date.is_some_and(|today| after.calendar.count(today, expiry) == 0);
+            before.valuation_date <= Some(expiry)
+                && (Some(expiry) <= after.valuation_date || (self.settlement == Settlement::Morning && opens_no_more))
+        };
         match self.maturity {
             _ if days == 0 => *self,
             Maturity::TradingDays(left) if left > days => {
                 Self { maturity: Maturity::TradingDays(left - days), ..*self }
             }
             Maturity::TradingDays(_) => expired,
-            Maturity::Date(expiry) if (before.valuation_date..=after.valuation_date).contains(&Some(expiry)) => expired,
+            Maturity::Date(expiry) if has_passed(expiry) => expired,
             Maturity::Date(_) => *self,
         }
     }

@@ -76,12 +76,6 @@ impl<'a> Timeline<'a> {
                     ));
                 }
                 inputs.calendar.check("expiry", expiry)?;
-                if settlement == Settlement::Morning && !inputs.calendar.is_trading_day(expiry) {
-                    return Err(Error::invalid(
-                        "expiry",
-                        format!("there is no opening price on {expiry}: the market is closed"),
-                    ));
-                }
                 ("expiry", Clock::Dated { valuation, expiry }, inputs.calendar.count(valuation, expiry))
             }
         };
@@ -145,8 +139,21 @@ impl<'a> Timeline<'a> {
         Some(Self { skipped: (1, next_close - remaining * (next_close - close)), ..*self }.with_totals())
     }
 
+    /// The same days, in a market with the same calendar and valuation.
+    pub fn within<'b>(&self, market: &'b ResolvedMarket<'b>) -> Timeline<'b> {
+        let Self { clock, trading_days, settlement, skipped, rate_shift, years, discount, growth, escrow, .. } = *self;
+        Timeline { market, clock, trading_days, settlement, skipped, rate_shift, years, discount, growth, escrow }
+            .with_totals()
+    }
+
     pub fn with_rate_shift(&self, rate_shift: f64) -> Self {
-        Self { rate_shift, ..*self }.with_totals()
+        let shifted = Self { rate_shift, ..*self }.with_totals();
+        Self { escrow: if self.market.inputs.holds_forwards() { self.escrow } else { shifted.escrow }, ..shifted }
+    }
+
+    /// Where the forwards are held, the yield moves with the rate.
+    fn yield_shift(&self) -> f64 {
+        if self.market.inputs.holds_forwards() { self.rate_shift } else { 0.0 }
     }
 
     /// Equal for two unbumped timelines of one market only if they are the same.
@@ -229,13 +236,24 @@ impl<'a> Timeline<'a> {
         self.growth
     }
 
+    /// A drop stops at zero and this does not, so dividends above the spot make it negative.
     pub fn forward(&self) -> f64 {
         (self.market.inputs.spot - self.escrow.0) * self.growth
     }
 
     /// The forward's slope in the rate.
     pub fn forward_by_rate(&self) -> f64 {
-        self.years * self.forward() + self.escrow.1 * self.growth
+        if self.market.inputs.holds_forwards() {
+            0.0
+        } else {
+            self.years * self.forward() + self.escrow.1 * self.growth
+        }
+    }
+
+    /// The share of the spot that the dividends leave, but at least a tenth: the scale on which to bump it.
+    pub fn share_after_dividends(&self) -> f64 {
+        let share = self.forward() / (self.growth * self.market.inputs.spot);
+        if self.has_drops() { share.max(0.1) } else { share }
     }
 
     /// The spot that the engines start from: the real one, less any dividends taken at present value.
@@ -265,7 +283,7 @@ impl<'a> Timeline<'a> {
         let per_day = 1.0 / self.market.inputs.days_per_year;
         match (self.clock, &self.market.rates, &self.market.yields) {
             (Clock::Counted, Accrual::Flat(rate), Accrual::Flat(dividend_yield)) if !self.has_drops() => {
-                Some(((rate + self.rate_shift) * per_day, dividend_yield * per_day))
+                Some(((rate + self.rate_shift) * per_day, (dividend_yield + self.yield_shift()) * per_day))
             }
             _ => None,
         }
@@ -287,7 +305,12 @@ impl<'a> Timeline<'a> {
                 words.extend([1, market.inputs.calendar.id(), number(valuation), number(expiry)]);
             }
         }
-        words.extend([self.trading_days.into(), self.skipped.0.into(), self.rate_shift.to_bits()]);
+        words.extend([
+            self.trading_days.into(),
+            self.skipped.0.into(),
+            self.rate_shift.to_bits(),
+            self.yield_shift().to_bits(),
+        ]);
         // Flat curves look the same at any time of day.
         let is_flat = matches!((&market.rates, &market.yields), (Accrual::Flat(_), Accrual::Flat(_)));
         words.push(if is_flat { 0 } else { self.close_times().next().map_or(0, f64::to_bits) });
@@ -351,7 +374,7 @@ impl<'a> Timeline<'a> {
 
     fn between(&self, from: f64, to: f64) -> Stop {
         let interest = self.market.rates.between(from, to) + self.rate_shift * (to - from);
-        let growth = exp(interest - self.market.yields.between(from, to));
+        let growth = exp(interest - self.market.yields.between(from, to) - self.yield_shift() * (to - from));
         Stop { discount: exp(-interest), growth, dividend: 0.0, paid: 0.0, years: to - from }
     }
 }

@@ -23,11 +23,31 @@ pub struct Filtered {
     pub days: Vec<PastDay>,
 }
 
+/// The return after which a model's variance is no longer a sane one.
+pub(crate) struct Breakdown {
+    pub index: usize,
+    count: usize,
+    variance: f64,
+}
+
+impl From<Breakdown> for Error {
+    fn from(Breakdown { index, count, variance }: Breakdown) -> Self {
+        let message =
+            format!("does not suit these closes: the variance is {variance:e} after return {} of {count}", index + 1);
+        Self::invalid("model", message)
+    }
+}
+
 impl Model {
     /// Filters log returns from the start of a history.
     ///
     /// The first return has `initial_variance`, or else the returns' own variance. `rate` is annual.
     pub fn filter(&self, returns: &[f64], rate: f64, initial_variance: Option<f64>) -> Result<Filtered> {
+        Ok(self.resume(&self.first_state(returns, initial_variance)?, 0.0, returns, rate)?)
+    }
+
+    /// The state before the first of these returns.
+    pub(crate) fn first_state(&self, returns: &[f64], initial_variance: Option<f64>) -> Result<VarianceState> {
         let family = self.family();
         let state = family.initial_state(first_variance(returns, initial_variance)?);
         // A state cannot say what the days before the first were expected to be.
@@ -38,7 +58,7 @@ impl Model {
                 format!("a model with {needed} lags needs at least {needed} closes"),
             ));
         }
-        self.resume(&state, 0.0, returns, rate)
+        Ok(state)
     }
 
     /// Goes on filtering. Any way of cutting a history into calls gives the same bits.
@@ -48,7 +68,7 @@ impl Model {
         log_likelihood: f64,
         returns: &[f64],
         rate: f64,
-    ) -> Result<Filtered> {
+    ) -> Result<Filtered, Breakdown> {
         with_recursion!(self.family(), self.values(), &self.origin(state), recursion => {
             self.run(recursion, state, log_likelihood, returns, rate / TRADING_DAYS_PER_YEAR)
         })
@@ -61,7 +81,7 @@ impl Model {
         mut log_likelihood: f64,
         returns: &[f64],
         daily_rate: f64,
-    ) -> Result<Filtered> {
+    ) -> Result<Filtered, Breakdown> {
         let mean = self.mean().equation(self.family(), self.mean().value(), daily_rate);
         let density = self.shock().density();
         let mut days = Vec::with_capacity(returns.len());
@@ -73,15 +93,7 @@ impl Model {
             recursion.set_variance(recursion.variance());
             log_likelihood += density.ln_at(shock) - 0.5 * ln(variance);
             if !SANE_VARIANCES.contains(&recursion.variance()) || !log_likelihood.is_finite() {
-                let variance = recursion.variance();
-                return Err(Error::invalid(
-                    "model",
-                    format!(
-                        "does not suit these closes: the variance is {variance:e} after return {} of {}",
-                        i + 1,
-                        returns.len()
-                    ),
-                ));
+                return Err(Breakdown { index: i, count: returns.len(), variance: recursion.variance() });
             }
             days.push(day);
         }
@@ -96,14 +108,17 @@ impl Model {
 }
 
 impl Filtered {
-    /// A warning if the model's variance is of another order than that of the returns.
-    pub(crate) fn scale_warning(&self) -> Option<String> {
-        let mean_square = self.days.iter().map(|day| day.shock * day.shock).sum::<f64>() / self.days.len() as f64;
-        (self.days.len() >= 20 && !(0.1..=10.0).contains(&mean_square)).then(|| {
-            format!(
-                "the model does not match these closes: its shocks have a mean square of {mean_square:.2e}, not 1; \
-                 parameters are daily and in decimal returns, not percent"
-            )
+    /// A warning if the model's variance is of another order than that of its returns. Days with no move say nothing
+    /// of that.
+    pub(crate) fn scale_warning(&self, returns: &[f64]) -> Option<String> {
+        let moved = self.days.iter().zip(returns).filter(|&(_, &log_return)| log_return != 0.0);
+        let (count, squares) =
+            moved.fold((0.0, 0.0), |(count, sum), (day, _)| (count + 1.0, sum + day.shock * day.shock));
+        let mean_square = squares / count;
+        (count >= 20.0 && !(0.1..=10.0).contains(&mean_square)).then(|| {
+            // Parameters for a year, or for returns in percent, give 252 or 10,000 times the variance.
+            let cause = if mean_square < 0.02 { "; parameters are daily and in decimal returns, not percent" } else { "" };
+            format!("the model does not match these closes: its shocks have a mean square of {mean_square:.2e}, not 1{cause}")
         })
     }
 }

@@ -15,7 +15,7 @@ pub use definition::Model;
 pub use families::Family;
 pub(crate) use families::{Factor, Rules, with_recursion};
 pub use filter::Filtered;
-pub(crate) use filter::{TRADING_DAYS_PER_YEAR, first_variance, sample_variance, walk};
+pub(crate) use filter::{Breakdown, TRADING_DAYS_PER_YEAR, first_variance, sample_variance, walk};
 pub use mean::Mean;
 pub(crate) use mean::MeanEquation;
 pub use measure::Measure;

@@ -2,6 +2,7 @@
 
 use super::job::{Context, Job};
 use super::{Greeks, Valuation, european, lattice};
+use crate::market::Stop;
 use crate::numerics::{exp, find_root};
 
 /// Whether the option can be worth more than a European one if it is not exercised at once.
@@ -12,6 +13,13 @@ pub(super) fn may_exercise_later(job: &Job) -> bool {
 /// What exercise pays now. Under the present-value method the lowered spot counts, but never for less than the real one.
 fn intrinsic_value(context: &Context, job: &Job) -> f64 {
     job.side.payoff(context.spot(), job.strike).max(job.side.payoff(job.timeline.model_spot(), job.strike))
+}
+
+/// What the option is worth with no volatility: the best that exercise pays on any day, along the forwards.
+pub(super) fn certain_value(job: &Job, stops: &[Stop]) -> f64 {
+    let spot = job.timeline.model_spot();
+    let paid = |stop: &Stop| stop.discount * job.side.payoff((stop.growth * (spot - stop.paid)).max(0.0), job.strike);
+    stops.iter().map(paid).fold(0.0, f64::max)
 }
 
 /// The better of holding on and exercising at once.
@@ -43,6 +51,10 @@ pub(super) fn implied_volatility(context: &Context, job: &Job, valuation: &Valua
         return european::implied_volatility(job, price, noise);
     }
     let (stops, root_years) = (job.timeline.stops(), job.timeline.years().sqrt());
+    // The lattice holds dividends in escrow, which needs something to be left of the spot.
+    if price <= certain_value(job, &stops) + noise || job.timeline.forward() <= 0.0 {
+        return None;
+    }
     let guess = european::implied_volatility(job, price - valuation.early_exercise_premium?, 0.0)
         .unwrap_or_else(|| (context.state.next_variance * job.timeline.days_of_variance()).sqrt() / root_years);
     let shortfall = |log_ratio: f64| lattice::held_value(job, &stops, guess * root_years * exp(log_ratio)) - price;

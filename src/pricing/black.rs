@@ -51,7 +51,8 @@ impl<'a> Black<'a> {
         if price <= self.exercise_value() || !american::may_exercise_later(&self.0) {
             return as_european.filter(|_| price > self.exercise_value());
         }
-        let guess = as_european?;
+        let least = american::certain_value(&self.0, &self.0.timeline.stops());
+        let guess = as_european.filter(|_| price > least * (1.0 + 1e-12))?;
         let shortfall = |log_ratio: f64| match log_ratio > -5.0 {
             true => self.price(guess * exp(log_ratio)) - price,
             false => f64::NAN,

@@ -51,8 +51,8 @@ impl Exceedance {
             delta: by_forward * growth,
             gamma: discount * growth * growth * self.curvature / forward,
             vega: discount * forward * self.by_variance * context.variance_by_volatility(),
-            theta: 0.0,
             rho: by_forward * timeline.forward_by_rate() - timeline.years() * self.price(job),
+            ..Greeks::default()
         }
     }
 }
@@ -86,7 +86,7 @@ pub(super) fn implied_volatility(job: &Job, price: f64, noise: f64) -> Option<f6
     let timeline = &job.timeline;
     let time_value = price - job.lower_bound();
     // The second term is what rounding takes from a price deep in the money.
-    if time_value <= noise + 1e-13 * price || timeline.years() <= 0.0 {
+    if time_value <= noise + 1e-13 * price || timeline.years() <= 0.0 || timeline.forward() <= 0.0 {
         return None;
     }
     let time_value = time_value / (timeline.discount() * timeline.forward());

@@ -46,7 +46,7 @@ impl<'a> Context<'a> {
     pub fn prepared_at_rate(&self, shift: f64) -> Option<Arc<Prepared>> {
         let model = self.prepared.model();
         let daily_rate = self.market.daily_rate() + shift / self.market.inputs.days_per_year;
-        matches!(model.mean(), Mean::Constant(_))
+        (matches!(model.mean(), Mean::Constant(_)) && !self.market.inputs.futures)
             .then(|| Prepared::get(self.cache, model, Measure::Pricing, daily_rate, self.cancel))
     }
 

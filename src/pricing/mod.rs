@@ -5,6 +5,7 @@ mod analytic;
 pub(crate) mod black;
 mod cache;
 mod european;
+mod ex_dividend;
 mod fourier;
 mod grid;
 mod job;
@@ -28,7 +29,7 @@ pub use self::valuation::{Engine, Greeks, Method, Request, Sampling, Valuation, 
 use crate::cancel::Cancel;
 use crate::error::{Error, Result, at_most};
 use crate::limits;
-use crate::market::{Contract, Exercise, ResolvedMarket, Timeline};
+use crate::market::{Contract, Exercise, ResolvedMarket, Settlement, Timeline};
 
 /// Values contracts. It holds only caches, which never change an answer.
 pub struct Pricer {
@@ -71,6 +72,9 @@ impl Pricer {
             resolve(&context, contract).map_or_else(|error| refused.push((i, error)), |job| jobs.push(job));
         }
         let mut results = routing::value(&context, &jobs)?;
+        if request.greeks {
+            ex_dividend::add_thetas(self, request, &market, &jobs, &mut results)?;
+        }
         let finish = |(result, job): (&mut Result<Valuation>, &Job)| {
             self.cancel.checkpoint();
             if let Ok(valuation) = result {
@@ -93,12 +97,12 @@ impl Pricer {
 
 fn resolve<'a>(context: &Context<'a>, contract: &Contract) -> Result<Job<'a>> {
     let timeline = Timeline::new(context.market, contract.maturity, contract.settlement)?;
-    check_forward(&timeline)?;
+    check_timeline(&timeline)?;
     if timeline.ends_on_closed_day() {
-        context.warn(
-            "some expiries are not trading days: they settle on the close before, with interest up to the expiry"
-                .to_owned(),
-        );
+        let price = if contract.settlement == Settlement::Morning { "open" } else { "close" };
+        context.warn(format!(
+            "some expiries are not trading days: they settle on the {price} before, with interest up to the expiry"
+        ));
     }
     let job = Job {
         side: contract.side,
@@ -133,11 +137,23 @@ fn interleave(results: Vec<Result<Valuation>>, refused: Vec<(usize, Error)>) -> 
     all.into_iter().chain(results).collect()
 }
 
+fn check_timeline(timeline: &Timeline) -> Result<()> {
+    match timeline.has_drops() {
+        // A drop stops at zero, so the dividends may be worth more than the spot.
+        true => check_curves(timeline, timeline.model_spot() * timeline.growth()),
+        false => check_forward(timeline),
+    }
+}
+
 fn check_forward(timeline: &Timeline) -> Result<()> {
     let forward = timeline.forward();
     if forward <= 0.0 && timeline.growth() > 0.0 {
         return Err(Error::invalid("maturity", "the market's dividends up to it are worth more than the spot"));
     }
+    check_curves(timeline, forward)
+}
+
+fn check_curves(timeline: &Timeline, forward: f64) -> Result<()> {
     if !((1e-100..1e100).contains(&forward) && (1e-100..1e100).contains(&timeline.discount())) {
         return Err(Error::invalid("maturity", format!("the market's curves give it a forward of {forward:e}")));
     }
@@ -148,6 +164,10 @@ fn check_forward(timeline: &Timeline) -> Result<()> {
 fn noise(job: &Job, valuation: &Valuation) -> f64 {
     match valuation.engine {
         Engine::Analytic => 0.0,
+        // The premium is learnt with an error of its own, which can pass for time value.
+        Engine::MonteCarlo if american::may_exercise_later(job) => {
+            3.0 * valuation.standard_error.unwrap_or(0.0) + 1e-10 * job.strike
+        }
         Engine::Fourier | Engine::MonteCarlo => {
             1e-10 * job.timeline.discount() * job.timeline.forward().max(job.strike)
         }

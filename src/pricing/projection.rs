@@ -105,7 +105,7 @@ impl Pricer {
         }
         let market = ResolvedMarket::new(projection.market).map_err(|error| error.within("market"))?;
         let timeline = Timeline::new(&market, Maturity::TradingDays(trading_days), Settlement::Close)?;
-        super::check_forward(&timeline)?;
+        super::check_timeline(&timeline)?;
         let prepared = Prepared::get(&self.cache, model, measure, market.daily_rate(), &self.cancel);
         Ok(Simulation {
             warnings: [&prepared.warnings[..], &model.state_warnings(state), &market.warnings].concat(),

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use super::job::{Context, Job};
-use super::monte_carlo::ladder::climb;
+use super::monte_carlo::ladder::{check_first_rung, climb};
 use super::{Engine, Valuation, american, analytic, european, fourier, grid, monte_carlo};
 use crate::error::{Error, ErrorKind, Result};
 use crate::model::Shock;
@@ -52,8 +52,21 @@ pub(super) fn check_contract(context: &Context, job: &Job) -> Result<()> {
     }
 }
 
+/// Early exercise is valued last, so its limits are checked before any work.
+fn check_early_exercise(context: &Context, jobs: &[Job]) -> Result<()> {
+    let early: Vec<Job> = jobs.iter().copied().filter(american::may_exercise_later).collect();
+    let is_simulated =
+        context.method.engine == Some(Engine::MonteCarlo) || model_obstacle(context, Engine::Grid).is_some();
+    match (early.len(), is_simulated) {
+        (0, _) | (1, false) => Ok(()),
+        (_, true) => check_first_rung(context, &early, true),
+        (_, false) => grid::series(context, &early, true).map(drop),
+    }
+}
+
 /// Values every job, first as a European option, and then with early exercise where that can pay.
 pub(super) fn value(context: &Context, jobs: &[Job]) -> Result<Vec<Result<Valuation>>> {
+    check_early_exercise(context, jobs)?;
     let at_once = |job| {
         analytic::last_moments(context, job).map(|law| european::value(context, job, Engine::Analytic, |_| Ok(law)))
     };

@@ -129,13 +129,15 @@ pub struct Greeks {
     pub vega: f64,
     /// The value with one trading day less to run, less the value now.
     pub theta: f64,
-    /// Per 1.00 of rate, with the yield held.
+    /// Per 1.00 of rate. The forward is held where the market gives it, and otherwise the yield.
     pub rho: f64,
+    /// Theta, with the spot lower by any dividend that goes ex on the next trading day.
+    pub theta_ex_dividend: f64,
 }
 
 impl Greeks {
     pub(super) fn from_array([delta, gamma, vega, theta, rho]: [f64; 5]) -> Self {
-        Self { delta, gamma, vega, theta, rho }
+        Self { delta, gamma, vega, theta, rho, theta_ex_dividend: theta }
     }
 
     /// Delta, gamma, vega, theta and rho.

@@ -2,14 +2,17 @@
 
 use std::sync::Arc;
 
+use super::publish::Verdict;
 use super::wire::market::Defaults;
 use super::{Desk, wire};
 use crate::calibration::evaluation::evaluate;
-use crate::calibration::{Chain, Monitor, Specification, Target, fit_quotes_with, fit_until};
+use crate::calibration::{Chain, Monitor, Target, fit_quotes_with, fit_until};
 use crate::error::{Error, Result, at_most};
 use crate::limits;
-use crate::market::{Observation, check_rate, history_warnings, log_returns};
-use crate::model::first_variance;
+use crate::market::{
+    Calendar, Observation, Recent, calendar_warnings, check_rate, history_warnings, log_returns, percent_warning,
+};
+use crate::model::{TRADING_DAYS_PER_YEAR, first_variance};
 use crate::rpc::{self, Objective};
 use crate::store::{Underlying, Update, check_name};
 
@@ -20,6 +23,17 @@ struct History {
     returns: Vec<f64>,
     /// That of the mean equation, and the default of every chain.
     rate: f64,
+    calendar: Calendar,
+}
+
+impl History {
+    fn warnings(&self, sent_rate: Option<f64>) -> Vec<String> {
+        let mut warnings = history_warnings(&self.closes, Recent::default());
+        warnings.extend(Recent::default().after(&self.closes).variance_warning(None));
+        warnings.extend(calendar_warnings(&self.calendar, None, &self.closes));
+        warnings.extend(sent_rate.and_then(|rate| percent_warning("rate", rate)));
+        warnings
+    }
 }
 
 impl Desk {
@@ -33,7 +47,8 @@ impl Desk {
             check_name(name)?;
         }
         let needs_closes = target != Some(Target::SpotVariance);
-        let history = self.history(name, &request.observations, request.rate, request.publish, needs_closes)?;
+        let history =
+            self.history(name, &request.observations, request.rate, &request.calendar, request.publish, needs_closes)?;
         let tracking = history.stored.as_ref().and_then(|stored| stored.tracking.as_ref()).filter(|_| !needs_closes);
         let tracking = tracking.filter(|_| request.start.is_none());
         let mut specification =
@@ -42,12 +57,17 @@ impl Desk {
         specification.initial_variance =
             request.initial_variance.or(tracking.map(|tracking| tracking.initial_variance));
 
-        let (model, mut response) = match target {
+        let (model, mut response, mut verdict) = match target {
             None => {
                 monitor.report("searching", 0.0);
                 let fit = fit_until(&specification, &history.returns, monitor.cancel)?;
                 let initial_variance = Some(first_variance(&history.returns, specification.initial_variance)?);
-                (fit.model.clone(), rpc::CalibrateResponse { initial_variance, ..wire::calibration::encode_fit(fit) })
+                let verdict = Verdict { is_safe: fit.is_safe, ..Verdict::default() };
+                (
+                    fit.model.clone(),
+                    rpc::CalibrateResponse { initial_variance, ..wire::calibration::encode_fit(fit) },
+                    verdict,
+                )
             }
             Some(target) => {
                 let criterion = wire::quotes::decode_criterion(
@@ -59,43 +79,56 @@ impl Desk {
                 let chains = self.chains(&request.chains, &history)?;
                 let fit = fit_quotes_with(&specification, target, &criterion, &history.closes, &chains, monitor)?;
                 specification.initial_variance = fit.initial_variance;
-                (fit.model.clone(), wire::calibration::encode_quote_fit(fit, request))
+                let verdict = Verdict::of_quotes(&fit);
+                (fit.model.clone(), wire::calibration::encode_quote_fit(fit, request), verdict)
             }
         };
-        response.warnings.splice(..0, history_warnings(&history.closes, &history.returns));
-        if request.include_path && !history.returns.is_empty() {
-            let days = model.filter(&history.returns, history.rate, response.initial_variance)?.days;
-            let dates = history.closes[1..].iter().map(|close| close.date);
-            response.path = dates.zip(days).map(wire::history::encode_step).collect();
+        response.warnings.splice(..0, history.warnings(request.rate));
+        if let Some(diagnostics) = &mut response.diagnostics {
+            let scale = (history.calendar.days_per_year() / TRADING_DAYS_PER_YEAR).sqrt();
+            diagnostics.long_run_volatility = diagnostics.long_run_volatility.map(|volatility| scale * volatility);
         }
-        match (request.publish, response.converged) {
-            (true, true) => {
-                monitor.report("publishing", 1.0);
-                let Specification { rate, initial_variance, .. } = specification;
-                let observations = if history.stored.is_none() { history.closes } else { Vec::new() };
-                let (model, rate, usual) = (Some(model), Some(rate), Update::default());
-                let update = Update { observations, model, rate, initial_variance, restarts_filter: true, ..usual };
-                self.publish(name, &update, &mut response)?;
+        if (request.publish || request.include_path) && !history.returns.is_empty() {
+            let filtered = model.filter(&history.returns, history.rate, response.initial_variance)?;
+            if request.include_path {
+                let dates = history.closes[1..].iter().map(|close| close.date);
+                response.path = dates.zip(filtered.days.iter().copied()).map(wire::history::encode_step).collect();
             }
-            (true, false) => {
-                response.warnings.push("the model was not published, since the fit did not converge".to_owned())
-            }
-            (false, _) => {}
+            verdict.is_far |= filtered.scale_warning(&history.returns).is_some();
+        }
+        if request.publish {
+            monitor.report("publishing", 1.0);
+            let update = Update {
+                observations: if history.stored.is_none() { history.closes } else { Vec::new() },
+                model: Some(model),
+                rate: Some(history.rate),
+                calendar: (!request.calendar.is_empty()).then(|| history.calendar.name().to_owned()),
+                initial_variance: specification.initial_variance,
+                restarts_filter: true,
+                ..Update::default()
+            };
+            self.publish(request, &verdict, &update, &mut response)?;
         }
         Ok(response)
     }
 
     pub(super) fn evaluate(&self, request: &rpc::EvaluateRequest, monitor: Monitor) -> Result<rpc::Evaluation> {
         let protocol = wire::evaluation::decode_protocol(request)?;
-        let history =
-            self.history(&request.underlying, &request.observations, request.rate, false, !request.models.is_empty())?;
+        let history = self.history(
+            &request.underlying,
+            &request.observations,
+            request.rate,
+            &request.calendar,
+            false,
+            !request.models.is_empty(),
+        )?;
         let contenders = wire::evaluation::decode_contenders(request, history.rate)?;
         let quotes: usize = request.chains.iter().map(|chain| chain.quotes.len()).sum();
         at_most("models", quotes * contenders.len(), limits::EVALUATED_QUOTES)
             .map_err(|error| Error::invalid("models", format!("times quotes, {}", error.message())))?;
         let chains = self.chains(&request.chains, &history)?;
         let mut evaluation = evaluate(&contenders, &protocol, &history.closes, &chains, monitor)?;
-        evaluation.warnings.splice(..0, history_warnings(&history.closes, &history.returns));
+        evaluation.warnings.splice(..0, history.warnings(request.rate));
         Ok(wire::evaluation::encode(evaluation, request))
     }
 
@@ -105,6 +138,7 @@ impl Desk {
         name: &str,
         sent: &[rpc::Observation],
         rate: Option<f64>,
+        calendar: &str,
         may_be_new: bool,
         needs_closes: bool,
     ) -> Result<History> {
@@ -122,21 +156,18 @@ impl Desk {
             Some(stored) if sent.is_empty() => self.store.history(stored)?,
             _ => sent,
         };
-        Ok(History { returns: log_returns(&closes)?, stored, closes, rate })
+        let usual = stored.as_ref().map_or("", |stored| &stored.calendar);
+        let calendar = self.calendars.find(if calendar.is_empty() { usual } else { calendar })?;
+        Ok(History { returns: log_returns(&closes)?, stored, closes, rate, calendar })
     }
 
     fn chains(&self, chains: &[rpc::Chain], history: &History) -> Result<Vec<Chain>> {
-        let defaults = Defaults { rate: Some(history.rate), ..Defaults::of(history.stored.as_deref()) };
+        let defaults = Defaults {
+            rate: Some(history.rate),
+            calendar: history.calendar.name(),
+            ..Defaults::of(history.stored.as_deref())
+        };
         wire::quotes::decode_chains(chains, &history.closes, defaults, &self.calendars)
-    }
-
-    /// The model is run over the history as it is by now, so a close that arrived during the fit is kept.
-    fn publish(&self, name: &str, update: &Update, response: &mut rpc::CalibrateResponse) -> Result<()> {
-        let mut outcome = self.store.write(name, update)?;
-        outcome.warnings.retain(|warning| !response.warnings.contains(warning));
-        response.warnings.extend(outcome.warnings);
-        response.version = outcome.underlying.version;
-        Ok(())
     }
 }
 

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::{Desk, wire};
 use crate::error::{Error, Result, at_most};
 use crate::limits;
+use crate::market::Calendars;
 use crate::rpc;
 use crate::store::Underlying;
 
@@ -13,8 +14,11 @@ const USUAL_PAGE: usize = 100;
 impl Desk {
     pub(super) fn get_underlying(&self, request: &rpc::GetUnderlyingRequest) -> Result<rpc::GetUnderlyingResponse> {
         let underlying = by_name(&request.name, |name| self.store.get(name, request.version))?;
-        let warnings = Vec::from_iter(self.outage_warning());
-        Ok(rpc::GetUnderlyingResponse { underlying: Some(wire::history::encode_underlying(&underlying)), warnings })
+        let warnings = Vec::from_iter(self.outage_warning().into_iter().chain(underlying.state_warning()));
+        Ok(rpc::GetUnderlyingResponse {
+            underlying: Some(wire::history::encode_underlying(&underlying, &self.calendars)),
+            warnings,
+        })
     }
 
     pub(super) fn list_underlyings(
@@ -25,7 +29,11 @@ impl Desk {
         let found = self.store.snapshot.page(&request.prefix, &request.page_token, size + 1);
         let next_page_token = if found.len() > size { found[size - 1].name.clone() } else { String::new() };
         let warnings = Vec::from_iter(self.outage_warning());
-        Ok(rpc::ListUnderlyingsResponse { underlyings: summaries(found, size), next_page_token, warnings })
+        Ok(rpc::ListUnderlyingsResponse {
+            underlyings: summaries(found, size, &self.calendars),
+            next_page_token,
+            warnings,
+        })
     }
 
     pub(super) fn list_versions(&self, request: &rpc::ListVersionsRequest) -> Result<rpc::ListVersionsResponse> {
@@ -35,9 +43,9 @@ impl Desk {
             "" => latest.version,
             token => token.parse().map_err(|_| Error::invalid("page_token", "is not one that this call gave"))?,
         };
-        let found = self.store.versions(&request.name, newest, size + 1)?;
+        let found = self.store.versions(&latest.name, newest, size + 1)?;
         let next_page_token = found.get(size).map(|next| next.version.to_string()).unwrap_or_default();
-        Ok(rpc::ListVersionsResponse { versions: summaries(found, size), next_page_token })
+        Ok(rpc::ListVersionsResponse { versions: summaries(found, size, &self.calendars), next_page_token })
     }
 
     pub(super) fn delete_underlying(
@@ -65,9 +73,9 @@ fn page_size(given: u32) -> Result<usize> {
 }
 
 /// Without their past days, which can run to thousands.
-fn summaries(underlyings: Vec<Arc<Underlying>>, count: usize) -> Vec<rpc::Underlying> {
+fn summaries(underlyings: Vec<Arc<Underlying>>, count: usize, calendars: &Calendars) -> Vec<rpc::Underlying> {
     let summary = |underlying: &Arc<Underlying>| {
-        let mut message = wire::history::encode_underlying(underlying);
+        let mut message = wire::history::encode_underlying(underlying, calendars);
         message.state.iter_mut().for_each(|state| state.past_days = Vec::new());
         message
     };

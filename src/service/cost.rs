@@ -8,6 +8,8 @@ use crate::rpc::{self, contract::Maturity};
 /// A valuation that should take longer waits with the books.
 pub(super) const HEAVIEST_QUOTE: f64 = 1.0;
 pub(super) const READ: f64 = 1e-3;
+/// Reading a history, and filtering it.
+pub(super) const REWIND: f64 = 1e-2;
 
 const PER_CONTRACT: f64 = 3e-6;
 const PER_PATH_STEP: f64 = 3e-9;

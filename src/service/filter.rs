@@ -2,7 +2,7 @@
 
 use super::{Desk, wire};
 use crate::error::{Error, Result};
-use crate::market::{Calendar, Date, Observation};
+use crate::market::calendar_warnings;
 use crate::rpc;
 use crate::store::{Outcome, Update};
 
@@ -26,20 +26,23 @@ impl Desk {
             expected_version: request.expected_version,
             include_path: request.include_path,
         };
-        let before = self.store.latest(&request.underlying)?.and_then(|underlying| underlying.as_of);
+        let before = self.store.latest(&request.underlying)?;
         let Outcome { underlying, closes, path, mut warnings } = match request.underlying.as_str() {
             "" => filter_unstored(&update)?,
             name => self.store.write(name, &update)?,
         };
-        // With no exchange named, every holiday would look like a missing close.
-        if let Ok(calendar) = self.calendars.find(&underlying.calendar)
-            && calendar.name() != Calendar::weekdays().name()
-        {
-            warnings.extend(calendar_warnings(&calendar, before, &closes));
+        if let Ok(calendar) = self.calendars.find(&underlying.calendar) {
+            warnings.extend(match before {
+                // The write is done, so a failure to read it back must not fail the call.
+                Some(before) if before.calendar != underlying.calendar => {
+                    calendar_warnings(&calendar, None, &self.store.history(&underlying).unwrap_or(closes))
+                }
+                before => calendar_warnings(&calendar, before.and_then(|before| before.as_of), &closes),
+            });
         }
         Ok(rpc::FilterResponse {
-            log_likelihood: underlying.tracking.as_ref().map_or(0.0, |tracking| tracking.log_likelihood),
-            underlying: Some(wire::history::encode_underlying(&underlying)),
+            log_likelihood: underlying.state().map_or(0.0, |(_, log_likelihood)| log_likelihood),
+            underlying: Some(wire::history::encode_underlying(&underlying, &self.calendars)),
             path: path.into_iter().map(wire::history::encode_step).collect(),
             warnings,
         })
@@ -56,15 +59,4 @@ fn filter_unstored(update: &Update) -> Result<Outcome> {
         Some((_, field, message)) => Err(Error::invalid(field, message)),
         None => update.apply("", None, |_| Ok(Vec::new())),
     }
-}
-
-/// Where the closes added after `before` disagree with the exchange's days.
-fn calendar_warnings(calendar: &Calendar, before: Option<Date>, closes: &[Observation]) -> Vec<String> {
-    let added = closes.iter().filter(|close| close.date > before).filter_map(|close| close.date);
-    let dates: Vec<Date> = before.into_iter().chain(added).filter(|&date| calendar.check("", date).is_ok()).collect();
-    let name = calendar.name();
-    let closed = dates.iter().find(|&&date| Some(date) != before && !calendar.is_trading_day(date));
-    let skipped = dates.windows(2).find_map(|pair| calendar.days_after(pair[0]).next().filter(|&next| next < pair[1]));
-    let closed = closed.map(|date| format!("there is a close on {date}, when {name} was shut"));
-    closed.into_iter().chain(skipped.map(|date| format!("there is no close on {date}, when {name} was open"))).collect()
 }

@@ -52,7 +52,7 @@ impl Handlers {
     }
 
     /// From memory if it is there, and else from the database.
-    pub(super) async fn source(&self, source: Option<&rpc::Source>) -> Result<Source, Status> {
+    async fn find(&self, source: Option<&rpc::Source>) -> Result<Source, Status> {
         let within = |error: crate::Error| error.within("source");
         let source = wire::required(source, "source")?;
         if let Some(found) = self.desk.source_in_memory(source).map_err(within)? {
@@ -63,8 +63,16 @@ impl Handlers {
         Ok(Source::Stored(self.on_store(cost::READ, fetch).await?.into_inner()))
     }
 
+    async fn source(&self, source: Option<&rpc::Source>, market: Option<&rpc::Market>) -> Result<Source, Status> {
+        let source = self.find(source).await?;
+        match source.cutoff(market) {
+            None => Ok(source),
+            cutoff => Ok(self.on_store(cost::REWIND, move |desk| desk.rewind(source, cutoff)).await?.into_inner()),
+        }
+    }
+
     async fn value(&self, request: rpc::PriceRequest, greeks: bool) -> Result<(rpc::PriceRequest, Answers), Status> {
-        let source = self.source(request.source.as_ref()).await?;
+        let source = self.source(request.source.as_ref(), request.market.as_ref()).await?;
         let is_simulated = request.method.is_some_and(|method| method.engine() == rpc::Engine::MonteCarlo);
         if request.contracts.len() <= IN_PLACE_CONTRACTS && !is_simulated {
             let cancel = Cancel::Impatient;
@@ -164,7 +172,8 @@ impl GarchService for Handlers {
 
     async fn forecast(&self, request: Request<rpc::ForecastRequest>) -> Reply<rpc::ForecastResponse> {
         let request = request.into_inner();
-        let (source, cost) = (self.source(request.source.as_ref()).await?, cost::of_forecast(&request));
+        let (source, cost) =
+            (self.source(request.source.as_ref(), request.market.as_ref()).await?, cost::of_forecast(&request));
         self.run(self.lane_for(cost), cost, move |desk, cancel| desk.forecast(&source, &request, cancel))
             .await
             .map(Response::new)
@@ -175,7 +184,7 @@ impl GarchService for Handlers {
     async fn simulate(&self, request: Request<rpc::SimulateRequest>) -> Reply<Self::SimulateStream> {
         const PER_MESSAGE: f64 = 2e-3;
         let (request, lane) = (request.into_inner(), self.lanes.books.clone());
-        let source = self.source(request.source.as_ref()).await?;
+        let source = self.source(request.source.as_ref(), request.market.as_ref()).await?;
         let mut messages = self.run(&lane, PER_MESSAGE, move |desk, _| desk.simulate(&source, &request)).await?;
         self.streams.start(async move |outlet| {
             loop {

@@ -121,8 +121,18 @@ impl Collector for Gauges {
             ConstGauge::new(i64::from(snapshot.outage().is_none())),
         )?;
         one(&mut out, "garchd_underlyings", "Stored underlyings", ConstGauge::new(snapshot.count() as i64))?;
-        let dates: Vec<Date> =
-            snapshot.page("", "", usize::MAX).iter().filter_map(|underlying| underlying.as_of).collect();
+        let all = snapshot.page("", "", usize::MAX);
+        let unusable = all.iter().filter(|underlying| underlying.unusable_since().is_some()).count() as i64;
+        let suspect = all.iter().filter(|underlying| underlying.state_warning().is_some()).count() as i64 - unusable;
+        one(
+            &mut out,
+            "garchd_unusable_states",
+            "Underlyings whose model broke down on a close",
+            ConstGauge::new(unusable),
+        )?;
+        let help = "Underlyings whose closes are stuck, or whose filtered volatility is far from the realised";
+        one(&mut out, "garchd_suspect_states", help, ConstGauge::new(suspect))?;
+        let dates: Vec<Date> = all.iter().filter_map(|underlying| underlying.as_of).collect();
         let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs_f64();
         let age = |(which, date): (_, Option<&Date>)| {
             Some((which, ConstGauge::new(now - Date::constant(1970, 1, 1).duration_until(*date?).as_secs_f64())))

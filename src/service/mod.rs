@@ -10,6 +10,7 @@ mod handlers;
 mod layers;
 mod metrics;
 mod project;
+mod publish;
 mod revalue;
 mod server;
 mod settings;

@@ -4,11 +4,11 @@ use std::sync::Arc;
 
 use super::wire::market::Defaults;
 use super::{Desk, cost, wire};
-use crate::error::{Error, ErrorKind, Result, quoted};
-use crate::market::Market;
+use crate::error::{Error, Result};
+use crate::market::{Date, Market, parse_date};
 use crate::model::{Model, VarianceState};
 use crate::rpc;
-use crate::store::{Tracking, Underlying};
+use crate::store::Underlying;
 
 /// One snapshot, which serves the whole request.
 pub(super) enum Source {
@@ -20,14 +20,7 @@ impl Source {
     pub fn model_and_state(&self) -> Result<(&Model, &VarianceState)> {
         match self {
             Self::Given(model, state) => Ok((model, state)),
-            Self::Stored(underlying) => match &underlying.tracking {
-                Some(Tracking { model, state, .. }) => Ok((model, state)),
-                None => {
-                    let message =
-                        format!("{} has no model: send one with Filter, or publish a fit", quoted(&underlying.name));
-                    Err(Error::new(ErrorKind::Precondition, "source.underlying", message))
-                }
-            },
+            Self::Stored(underlying) => underlying.model_and_state().map_err(|error| error.within("source")),
         }
     }
 
@@ -46,6 +39,14 @@ impl Source {
             self.model_and_state()?.0,
             self.stored().and_then(|stored| stored.as_of),
         ))
+    }
+
+    /// The last day whose close a historical market may know, if the stored state is from after it.
+    pub fn cutoff(&self, market: Option<&rpc::Market>) -> Option<Date> {
+        let (as_of, market) = (self.stored()?.as_of?, market.filter(|market| market.historical)?);
+        let date = parse_date("", &market.valuation_date).ok()?;
+        let cutoff = if market.intraday.is_some() { date.yesterday().ok()? } else { date };
+        (cutoff < as_of).then_some(cutoff)
     }
 
     pub fn version(&self) -> u64 {
@@ -75,7 +76,17 @@ impl Desk {
         Ok(Some(Source::Given(model, state)))
     }
 
-    /// The market with the source's defaults filled in, and a warning if its date is not the state's.
+    /// The source as a historical market knew it. It may wait for the database.
+    pub(super) fn rewind(&self, source: Source, cutoff: Option<Date>) -> Result<Source> {
+        let Some((stored, cutoff)) = source.stored().zip(cutoff) else { return Ok(source) };
+        let earlier = self.store.rewind(stored, cutoff).map_err(|error| match error.field() {
+            "valuation_date" => error.within("market"),
+            _ => error,
+        })?;
+        Ok(Source::Stored(Arc::new(earlier)))
+    }
+
+    /// The market with the source's defaults filled in, and warnings if the stored state does not suit it.
     pub(super) fn market(&self, market: Option<&rpc::Market>, source: &Source) -> Result<(Market, Vec<String>)> {
         let market = wire::market::decode(
             market.unwrap_or(&rpc::Market::default()),
@@ -83,8 +94,10 @@ impl Desk {
             &self.calendars,
         )
         .map_err(|error| error.within("market"))?;
-        let warnings =
-            source.stored().into_iter().flat_map(|stored| [age_warning(stored, &market), self.outage_warning()]);
+        let warnings = source.stored().into_iter().flat_map(|stored| {
+            let spacing = stored.recent.and_then(|recent| recent.spacing_warning(&market));
+            [age_warning(stored, &market), stored.state_warning(), spacing, self.outage_warning()]
+        });
         let warnings = warnings.flatten().collect();
         Ok((market, warnings))
     }
@@ -99,7 +112,9 @@ fn age_warning(underlying: &Underlying, market: &Market) -> Option<String> {
     // During a day, the state of the close before is the right one.
     match market.calendar.count(as_of, date) - i64::from(market.intraday.is_some()) {
         0 => None,
-        ..0 => Some(format!("the stored state includes the close of {as_of}, which is after this valuation on {date}")),
+        ..0 => Some(format!(
+            "the stored state includes the close of {as_of}, which is after this valuation on {date}; set market.historical for that date's own"
+        )),
         missing => Some(format!(
             "the stored state is stale: it is as of {as_of}, and a valuation on {date} needs {missing} more closes"
         )),

@@ -27,6 +27,13 @@ impl Subscription {
         if name.is_empty() {
             return Err(Error::invalid("underlying", "is required").into());
         }
+        if market.as_ref().is_some_and(|market| market.historical) {
+            return Err(Error::invalid(
+                "market.historical",
+                "a watch follows the latest close; ask Greeks for a past one",
+            )
+            .into());
+        }
         // Another replica may have only just stored it.
         let (desk, wanted) = (handlers.desk.clone(), name.clone());
         handlers.lanes.store.run(cost::READ, move |_| desk.store.get(&wanted, None))?.await?;

@@ -6,8 +6,9 @@ use super::record::Head;
 use crate::error::{Error, ErrorKind};
 use crate::market::{Date, Observation};
 
-/// Format 2 added the record of a deletion. Format 1 is a part of it, so a store moves up by its number alone.
-pub(super) const FORMAT_VERSION: u32 = 2;
+/// Format 2 has records of deletions, and 3 unusable states and a summary of recent closes. Each format is a part of the
+/// next, so a store moves up by its number alone.
+pub(super) const FORMAT_VERSION: u32 = 3;
 
 /// Keeps the drivers' error types out of the library's public one.
 #[derive(Debug)]

@@ -1,6 +1,7 @@
 //! Versioned underlyings: in a database for safety, and in memory for quotes.
 
 mod database;
+mod names;
 mod postgres;
 mod record;
 mod snapshot;
@@ -14,16 +15,16 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use self::database::Database;
 pub(crate) use self::database::Failure;
+pub(crate) use self::names::{check_name, composed, same_name};
 pub(crate) use self::postgres::Address;
 use self::postgres::Postgres;
 use self::record::Head;
 use self::snapshot::Snapshot;
 use self::sqlite::Sqlite;
-pub(crate) use self::underlying::{Tracking, Underlying};
+pub(crate) use self::underlying::{Status, Tracking, Underlying};
 pub(crate) use self::update::{Outcome, Update};
-use crate::error::{Error, ErrorKind, Result, at_most, quoted};
-use crate::limits;
-use crate::market::Observation;
+use crate::error::{Error, ErrorKind, Result, quoted};
+use crate::market::{Date, Observation};
 
 /// A write is worked out again this many times while other replicas keep getting in first.
 const MOST_ATTEMPTS: usize = 200;
@@ -83,11 +84,12 @@ impl Store {
 
     /// The version asked for, if it is the one in memory. This never blocks.
     pub fn peek(&self, name: &str, version: Option<u64>) -> Option<Arc<Underlying>> {
-        self.snapshot.latest(name).filter(|latest| version.is_none_or(|version| version == latest.version))
+        self.snapshot.find(name).filter(|latest| version.is_none_or(|version| version == latest.version))
     }
 
     /// The latest version, as fresh as the database can give it.
     pub fn latest(&self, name: &str) -> Result<Option<Arc<Underlying>>> {
+        let name = &*self.snapshot.spelling(name);
         match self.snapshot.latest(name) {
             Some(known) if self.snapshot.outage().is_some() => Ok(Some(known)),
             _ if check_name(name).is_err() => Ok(None),
@@ -98,7 +100,7 @@ impl Store {
     pub fn get(&self, name: &str, version: Option<u64>) -> Result<Arc<Underlying>> {
         let latest = self.latest(name)?.ok_or_else(|| not_stored(name))?;
         let Some(version) = version.filter(|&version| version != latest.version) else { return Ok(latest) };
-        self.versions(name, version, 1)?.pop().filter(|found| found.version == version).ok_or_else(|| {
+        self.versions(&latest.name, version, 1)?.pop().filter(|found| found.version == version).ok_or_else(|| {
             let cause = if (1..latest.version).contains(&version) { "no longer keeps" } else { "has no" };
             let message = format!("{} {cause} version {version}; its latest is {}", quoted(name), latest.version);
             Error::new(ErrorKind::NotFound, "version", message)
@@ -117,9 +119,25 @@ impl Store {
         if closes.len() == underlying.observation_count { Ok(closes) } else { Err(not_stored(&underlying.name)) }
     }
 
+    /// A version as it stood after its last close up to `date`.
+    pub fn rewind(&self, underlying: &Underlying, date: Date) -> Result<Underlying> {
+        let history = self.history(underlying)?;
+        match history.partition_point(|close| close.date <= Some(date)) {
+            0 => {
+                let first = history[0].date.unwrap_or_default();
+                Err(Error::invalid(
+                    "valuation_date",
+                    format!("needs a close by {date}, and the first one stored is on {first}"),
+                ))
+            }
+            count => underlying.rewound(&history[..count]),
+        }
+    }
+
     /// Applies an update. After success the change is durable, and a refusal changes nothing.
     pub fn write(&self, name: &str, update: &Update) -> Result<Outcome> {
         check_name(name)?;
+        let name = &*self.snapshot.spelling(name);
         if let Some(i) = update.observations.iter().position(|observation| observation.date.is_none()) {
             return Err(Error::invalid(format!("observations[{i}].date"), "is required for a stored underlying"));
         }
@@ -147,6 +165,8 @@ impl Store {
     /// Removes every version and close.
     pub fn delete(&self, name: &str, expected_version: Option<u64>) -> Result<()> {
         check_name(name).map_err(|_| not_stored(name))?;
+        // A deletion that is sent twice must not go on to another spelling of the name.
+        let name = &*if self.snapshot.version(name) > 0 { name.into() } else { self.snapshot.spelling(name) };
         self.with_head(name, |head| {
             update::check_version(expected_version, Some(head.underlying.as_deref().ok_or_else(|| not_stored(name))?))?;
             let version = head.version + 1;
@@ -195,17 +215,6 @@ impl Store {
 
 pub(crate) fn not_stored(name: &str) -> Error {
     Error::new(ErrorKind::NotFound, "underlying", format!("{} is not stored", quoted(name)))
-}
-
-pub(crate) fn check_name(name: &str) -> Result<()> {
-    at_most("underlying", name.len(), limits::NAME_BYTES)?;
-    if name.is_empty() || name.trim() != name || name.chars().any(char::is_control) {
-        return Err(Error::invalid(
-            "underlying",
-            format!("{} is empty, or has control characters or outer spaces", quoted(name)),
-        ));
-    }
-    Ok(())
 }
 
 /// A panic rolls its transaction back, so a poisoned connection is still sound.

@@ -5,9 +5,9 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::database::Failure;
-use super::{Tracking, Underlying};
+use super::{Status, Tracking, Underlying};
 use crate::error::quoted;
-use crate::market::Date;
+use crate::market::{Date, Recent};
 use crate::model::{Family, Mean, Model, Shock, VarianceState};
 
 /// The record of a deletion.
@@ -45,48 +45,79 @@ struct Record {
     rate: f64,
     dividend_yield: f64,
     calendar: String,
-    tracking: Option<TrackingRecord>,
+    tracking: Option<UsableRecord>,
+    /// Apart from `tracking`, so that a replica that is yet to be upgraded sees no model, and gives no quote.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    unusable: Option<UnusableRecord>,
+    recent: Option<Recent>,
 }
 
 #[derive(Serialize, Deserialize)]
-struct TrackingRecord {
+struct ModelRecord {
     family: Family,
     values: Vec<f64>,
     mean: Mean,
     shock: Shock,
     initial_variance: f64,
+}
+
+#[derive(Serialize, Deserialize)]
+struct UsableRecord {
+    #[serde(flatten)]
+    model: ModelRecord,
     state: VarianceState,
     log_likelihood: f64,
 }
 
+#[derive(Serialize, Deserialize)]
+struct UnusableRecord {
+    #[serde(flatten)]
+    model: ModelRecord,
+    since: Date,
+}
+
 fn encode(underlying: &Underlying) -> String {
-    let Underlying { as_of, last_close, observation_count, rate, dividend_yield, calendar, tracking, .. } =
+    let Underlying { as_of, last_close, observation_count, rate, dividend_yield, calendar, tracking, recent, .. } =
         underlying.clone();
-    let tracking = tracking.map(|Tracking { model, initial_variance, state, log_likelihood }| TrackingRecord {
-        family: model.family(),
-        values: model.values().to_vec(),
-        mean: model.mean(),
-        shock: model.shock(),
-        initial_variance,
-        state,
-        log_likelihood,
-    });
-    let record = Record { as_of, last_close, observation_count, rate, dividend_yield, calendar, tracking };
+    let mut record = Record {
+        as_of,
+        last_close,
+        observation_count,
+        rate,
+        dividend_yield,
+        calendar,
+        tracking: None,
+        unusable: None,
+        recent,
+    };
+    if let Some(Tracking { model, initial_variance, status }) = tracking {
+        let (family, values, mean, shock) = (model.family(), model.values().to_vec(), model.mean(), model.shock());
+        let model = ModelRecord { family, values, mean, shock, initial_variance };
+        match status {
+            Status::Usable { state, log_likelihood } => {
+                record.tracking = Some(UsableRecord { model, state, log_likelihood })
+            }
+            Status::Unusable { since } => record.unusable = Some(UnusableRecord { model, since }),
+        }
+    }
     serde_json::to_string(&record).expect("a record has only plain fields")
 }
 
 fn decode(name: &str, version: u64, text: &str) -> Result<Underlying, Failure> {
     let damaged =
         |cause: String| Failure::lasting(format!("version {version} of {} is damaged: {cause}", quoted(name)));
-    let Record { as_of, last_close, observation_count, rate, dividend_yield, calendar, tracking } =
+    let Record { as_of, last_close, observation_count, rate, dividend_yield, calendar, tracking, unusable, recent } =
         serde_json::from_str(text).map_err(|error| damaged(error.to_string()))?;
-    let tracking = tracking.map(|TrackingRecord { family, values, mean, shock, initial_variance, state, log_likelihood }| -> Result<Tracking, Failure> {
-        let model = Model::new(family, &values, mean, shock).map_err(|error| damaged(error.to_string()))?;
-        Ok(Tracking { model, initial_variance, state, log_likelihood })
-    });
-    let tracking = tracking.transpose()?;
+    let usable =
+        tracking.map(|UsableRecord { model, state, log_likelihood }| (model, Status::Usable { state, log_likelihood }));
+    let unusable = unusable.map(|UnusableRecord { model, since }| (model, Status::Unusable { since }));
+    let tracking =
+        usable.or(unusable).map(|(ModelRecord { family, values, mean, shock, initial_variance }, status)| {
+            Model::new(family, &values, mean, shock).map(|model| Tracking { model, initial_variance, status })
+        });
+    let (name, tracking) = (name.to_owned(), tracking.transpose().map_err(|error| damaged(error.to_string()))?);
     Ok(Underlying {
-        name: name.to_owned(),
+        name,
         version,
         as_of,
         last_close,
@@ -95,5 +126,6 @@ fn decode(name: &str, version: u64, text: &str) -> Result<Underlying, Failure> {
         dividend_yield,
         calendar,
         tracking,
+        recent,
     })
 }

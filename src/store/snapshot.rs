@@ -1,5 +1,6 @@
 //! The latest version of every underlying, in memory.
 
+use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::ops::Bound;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -9,12 +10,15 @@ use std::time::{Duration, Instant};
 use tokio::sync::watch;
 
 use super::Underlying;
+use super::names::composed;
 use super::record::Head;
 
 #[derive(Default)]
 pub(crate) struct Snapshot {
     /// Only a new name takes the lock to write. A deleted one keeps its place, and its version.
     slots: RwLock<BTreeMap<String, watch::Sender<Head>>>,
+    /// The names that are not in the composed form, by that form.
+    spellings: RwLock<BTreeMap<String, Vec<String>>>,
     live: AtomicUsize,
     lost_since: RwLock<Option<Instant>>,
 }
@@ -28,6 +32,20 @@ impl Snapshot {
         self.slots().get(name)?.borrow().underlying.clone()
     }
 
+    /// The latest under this name, or else under another Unicode spelling of it.
+    pub fn find(&self, name: &str) -> Option<Arc<Underlying>> {
+        self.latest(name).or_else(|| {
+            let composed = composed(name);
+            let others = self.spellings.read().unwrap_or_else(PoisonError::into_inner).get(&composed).cloned();
+            [composed].into_iter().chain(others.into_iter().flatten()).find_map(|other| self.latest(&other))
+        })
+    }
+
+    /// The name as it is stored, if it is.
+    pub fn spelling<'a>(&self, name: &'a str) -> Cow<'a, str> {
+        self.find(name).filter(|found| found.name != name).map_or(name.into(), |found| found.name.clone().into())
+    }
+
     /// Zero for a name that was never stored.
     pub(super) fn version(&self, name: &str) -> u64 {
         self.slots().get(name).map_or(0, |slot| slot.borrow().version)
@@ -38,15 +56,20 @@ impl Snapshot {
     }
 
     pub fn subscribe(&self, name: &str) -> Option<watch::Receiver<Head>> {
-        self.slots().get(name).map(watch::Sender::subscribe)
+        let name = self.spelling(name);
+        self.slots().get(&*name).map(watch::Sender::subscribe)
     }
 
     /// In the order of their names.
     pub fn page(&self, prefix: &str, after: &str, count: usize) -> Vec<Arc<Underlying>> {
-        let first = if after < prefix { Bound::Included(prefix) } else { Bound::Excluded(after) };
+        // Other spellings of a prefix sort elsewhere, so all the names are searched for them.
+        let (start, wanted) = (if prefix.is_ascii() { prefix } else { "" }, composed(prefix));
+        let first = if after < start { Bound::Included(start) } else { Bound::Excluded(after) };
         let slots = self.slots();
-        let matching =
-            slots.range::<str, _>((first, Bound::Unbounded)).take_while(|(name, _)| name.starts_with(prefix));
+        let matching = slots
+            .range::<str, _>((first, Bound::Unbounded))
+            .take_while(|(name, _)| name.starts_with(start))
+            .filter(|(name, _)| name.starts_with(prefix) || composed(name).starts_with(&wanted));
         matching.filter_map(|(_, slot)| slot.borrow().underlying.clone()).take(count).collect()
     }
 
@@ -73,6 +96,10 @@ impl Snapshot {
         if !self.slots().contains_key(&head.name) {
             if head.version == 0 {
                 return;
+            }
+            if let Some(composed) = Some(composed(&head.name)).filter(|composed| *composed != head.name) {
+                let mut spellings = self.spellings.write().unwrap_or_else(PoisonError::into_inner);
+                spellings.entry(composed).or_default().push(head.name.clone());
             }
             let mut slots = self.slots.write().unwrap_or_else(PoisonError::into_inner);
             slots.entry(head.name.clone()).or_insert_with(|| watch::Sender::new(Head::absent(&head.name)));

@@ -1,6 +1,7 @@
 //! One version of a stored underlying.
 
-use crate::market::Date;
+use crate::error::{Error, ErrorKind, Result, quoted};
+use crate::market::{Date, Recent};
 use crate::model::{Model, VarianceState};
 
 #[derive(Clone, Debug, PartialEq)]
@@ -16,6 +17,8 @@ pub(crate) struct Underlying {
     pub dividend_yield: f64,
     pub calendar: String,
     pub tracking: Option<Tracking>,
+    /// Unknown for a version from before format 3.
+    pub recent: Option<Recent>,
 }
 
 /// A model, and what it has made of the history.
@@ -23,6 +26,57 @@ pub(crate) struct Underlying {
 pub(crate) struct Tracking {
     pub model: Model,
     pub initial_variance: f64,
-    pub state: VarianceState,
-    pub log_likelihood: f64,
+    pub status: Status,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Status {
+    Usable {
+        state: VarianceState,
+        log_likelihood: f64,
+    },
+    /// The model could not take the close of this date.
+    Unusable {
+        since: Date,
+    },
+}
+
+impl Underlying {
+    pub fn model_and_state(&self) -> Result<(&Model, &VarianceState)> {
+        let problem = match &self.tracking {
+            Some(Tracking { model, status: Status::Usable { state, .. }, .. }) => return Ok((model, state)),
+            Some(Tracking { status: Status::Unusable { since }, .. }) => format!("is unusable: {}", remedy(*since)),
+            None => "has no model: send one with Filter, or publish a fit".to_owned(),
+        };
+        Err(Error::new(ErrorKind::Precondition, "underlying", format!("{} {problem}", quoted(&self.name))))
+    }
+
+    pub fn state(&self) -> Option<(&VarianceState, f64)> {
+        match &self.tracking.as_ref()?.status {
+            Status::Usable { state, log_likelihood } => Some((state, *log_likelihood)),
+            Status::Unusable { .. } => None,
+        }
+    }
+
+    pub fn unusable_since(&self) -> Option<Date> {
+        match self.tracking.as_ref()?.status {
+            Status::Usable { .. } => None,
+            Status::Unusable { since } => Some(since),
+        }
+    }
+
+    /// Why its state cannot be used, or should not be trusted.
+    pub fn state_warning(&self) -> Option<String> {
+        match self.unusable_since() {
+            Some(since) => Some(format!("the closes are stored, but the state is unusable: {}", remedy(since))),
+            None => self.recent?.variance_warning(self.state().map(|(state, _)| state.next_variance)),
+        }
+    }
+}
+
+fn remedy(since: Date) -> String {
+    format!(
+        "its model broke down on the close of {since}; publish a new fit, or send another model, or if that close is \
+         wrong, send the right one and set allow_corrections"
+    )
 }

@@ -2,11 +2,13 @@
 
 use std::collections::BTreeMap;
 
-use super::{Tracking, Underlying};
+use super::{Status, Tracking, Underlying};
 use crate::error::{Error, ErrorKind, Result, at_most};
 use crate::limits;
-use crate::market::{Date, Observation, check_observations, check_rate, history_warnings, log_returns};
-use crate::model::{Filtered, Model, PastDay, first_variance};
+use crate::market::{
+    Date, Observation, Recent, check_observations, check_rate, history_warnings, log_returns, percent_warning,
+};
+use crate::model::{Breakdown, Filtered, Model, PastDay, first_variance};
 
 /// What is `None` stays as it is.
 #[derive(Clone, Debug, Default)]
@@ -43,9 +45,22 @@ impl Update {
         stored_since: impl Fn(Option<Date>) -> Result<Vec<Observation>>,
     ) -> Result<Outcome> {
         self.check(current)?;
-        let Some(current) = current else {
-            return self.refilter(self.base(name, None), &self.observations, self.observations.clone());
+        let mut outcome = match current {
+            Some(current) => self.change(name, current, stored_since)?,
+            None => self.refilter(self.base(name, None), &self.observations, self.observations.clone())?,
         };
+        let rates = [("rate", self.rate), ("dividend_yield", self.dividend_yield)];
+        outcome.warnings.extend(rates.into_iter().filter_map(|(field, rate)| percent_warning(field, rate?)));
+        outcome.warnings.extend(outcome.underlying.state_warning());
+        Ok(outcome)
+    }
+
+    fn change(
+        &self,
+        name: &str,
+        current: &Underlying,
+        stored_since: impl Fn(Option<Date>) -> Result<Vec<Observation>>,
+    ) -> Result<Outcome> {
         let mut next = self.base(name, Some(current));
         let closes = match self.observations.first() {
             Some(first) => self.changed_closes(current, &stored_since(first.date)?)?,
@@ -56,18 +71,22 @@ impl Update {
             .tracking
             .as_ref()
             .map_or(self.model.is_none(), |tracking| self.keeps_start(tracking) && next.rate == current.rate);
-        let mut outcome = if only_appends && same_filter && !self.include_path {
-            self.append(next, closes)?
-        } else {
-            let by_date: BTreeMap<_, _> = stored_since(None)?
-                .into_iter()
-                .chain(closes.iter().copied())
-                .map(|close| (close.date, close))
-                .collect();
-            next.observation_count = 0;
-            self.refilter(next, &Vec::from_iter(by_date.into_values()), closes)?
-        };
-        if outcome.underlying != *current || !outcome.closes.is_empty() {
+        let mut outcome =
+            if let Some(recent) = current.recent.filter(|_| only_appends && same_filter && !self.include_path) {
+                self.append(next, recent, closes)?
+            } else {
+                let by_date: BTreeMap<_, _> = stored_since(None)?
+                    .into_iter()
+                    .chain(closes.iter().copied())
+                    .map(|close| (close.date, close))
+                    .collect();
+                next.observation_count = 0;
+                self.refilter(next, &Vec::from_iter(by_date.into_values()), closes)?
+            };
+        // The summary follows from the closes, so learning it is no change.
+        if (Underlying { recent: current.recent, ..outcome.underlying.clone() }) != *current
+            || !outcome.closes.is_empty()
+        {
             outcome.underlying.version += 1;
         }
         Ok(outcome)
@@ -93,6 +112,7 @@ impl Update {
             dividend_yield: 0.0,
             calendar: String::new(),
             tracking: None,
+            recent: None,
         });
         Underlying {
             rate: self.rate.unwrap_or(current.rate),
@@ -132,17 +152,19 @@ impl Update {
     }
 
     /// Goes on from the stored state, at a cost that does not depend on the history.
-    fn append(&self, mut underlying: Underlying, closes: Vec<Observation>) -> Result<Outcome> {
-        let recent = [&[Observation::new(underlying.as_of, underlying.last_close)], &closes[..]].concat();
+    fn append(&self, mut underlying: Underlying, recent: Recent, closes: Vec<Observation>) -> Result<Outcome> {
+        let joined = [&[Observation::new(underlying.as_of, underlying.last_close)], &closes[..]].concat();
         underlying.extend(&closes)?;
-        let returns = log_returns(&recent)?;
-        let mut warnings = history_warnings(&recent, &returns);
+        let returns = log_returns(&joined)?;
+        let mut warnings = history_warnings(&joined, recent);
+        underlying.recent = Some(recent.after(&joined));
         match &mut underlying.tracking {
-            Some(tracking) => {
-                let filtered =
-                    tracking.model.resume(&tracking.state, tracking.log_likelihood, &returns, underlying.rate)?;
-                warnings.extend(filtered.scale_warning());
-                (tracking.state, tracking.log_likelihood) = (filtered.state, filtered.log_likelihood);
+            Some(Tracking { model, status, .. }) => {
+                if let Status::Usable { state, log_likelihood } = status {
+                    let filtered = model.resume(state, *log_likelihood, &returns, underlying.rate);
+                    warnings.extend(filtered.as_ref().ok().and_then(|filtered| filtered.scale_warning(&returns)));
+                    *status = conclude(filtered, &joined)?.0;
+                }
             }
             None => warnings.extend(self.unused_without_model()),
         }
@@ -160,7 +182,8 @@ impl Update {
         }
         underlying.extend(history)?;
         let returns = log_returns(history)?;
-        let mut warnings = history_warnings(history, &returns);
+        let mut warnings = history_warnings(history, Recent::default());
+        underlying.recent = Some(Recent::default().after(history));
         let stored = underlying.tracking.take();
         let Some(model) = self.model.as_ref().or(stored.as_ref().map(|tracking| &tracking.model)) else {
             warnings.extend(self.unused_without_model());
@@ -170,10 +193,17 @@ impl Update {
         let kept =
             stored.as_ref().filter(|tracking| self.keeps_start(tracking)).map(|tracking| tracking.initial_variance);
         let initial_variance = first_variance(&returns, self.initial_variance.or(kept))?;
-        let filtered = model.filter(&returns, underlying.rate, Some(initial_variance))?;
-        warnings.extend(model.warnings().into_iter().chain(filtered.scale_warning()));
-        let Filtered { state, log_likelihood, days } = filtered;
-        underlying.tracking = Some(Tracking { model: model.clone(), initial_variance, state, log_likelihood });
+        let filtered =
+            model.resume(&model.first_state(&returns, Some(initial_variance))?, 0.0, &returns, underlying.rate);
+        warnings.extend(
+            model.warnings().into_iter().chain(filtered.as_ref().ok().and_then(|all| all.scale_warning(&returns))),
+        );
+        let (status, days) = match filtered {
+            // No close is refused for the stored model's sake, but a new model must suit the closes.
+            Err(breakdown) if kept.is_none() => return Err(breakdown.into()),
+            filtered => conclude(filtered, history)?,
+        };
+        underlying.tracking = Some(Tracking { model: model.clone(), initial_variance, status });
         let path = history[1..].iter().map(|close| close.date).zip(days).filter(|_| self.include_path).collect();
         Ok(Outcome { underlying, closes, path, warnings })
     }
@@ -184,6 +214,16 @@ impl Update {
             .into_iter()
             .filter(|&(_, is_set)| is_set)
             .map(|(field, _)| format!("{field} has no effect, since there is no model yet"))
+    }
+}
+
+/// What the filter has made of the returns between these closes, and its days.
+fn conclude(filtered: Result<Filtered, Breakdown>, closes: &[Observation]) -> Result<(Status, Vec<PastDay>)> {
+    match filtered {
+        Ok(Filtered { state, log_likelihood, days }) => Ok((Status::Usable { state, log_likelihood }, days)),
+        Err(breakdown) => {
+            Ok((Status::Unusable { since: closes[breakdown.index + 1].date.ok_or(breakdown)? }, Vec::new()))
+        }
     }
 }
 
@@ -200,6 +240,11 @@ pub(super) fn check_version(expected: Option<u64>, current: Option<&Underlying>)
 }
 
 impl Underlying {
+    /// What this version's model had made of the start of its history.
+    pub(super) fn rewound(&self, start: &[Observation]) -> Result<Self> {
+        Ok(Update::default().refilter(Self { observation_count: 0, ..self.clone() }, start, Vec::new())?.underlying)
+    }
+
     fn extend(&mut self, closes: &[Observation]) -> Result<()> {
         if let Some(last) = closes.last() {
             (self.as_of, self.last_close) = (last.date, last.close);

@@ -7,7 +7,7 @@ use tonic::Code;
 
 use crate::support::books::{append, put, revalue, store};
 use crate::support::process::{RUNTIME, Server, assert_refused, complaint};
-use crate::support::{assert_near, items, merged, number};
+use crate::support::{assert_near, items, merged, number, warns};
 
 fn position(underlying: &str, contract: Value, quantity: f64) -> Value {
     json!({"underlying": underlying, "contract": contract, "quantity": quantity})
@@ -154,4 +154,61 @@ fn a_watcher_gets_each_change_and_a_slow_one_skips_to_the_latest() {
     assert!(versions.len() < 15 && versions.is_sorted(), "{versions:?}");
     server.delete_underlying(json!({"name": "A"})).unwrap();
     assert_eq!(RUNTIME.block_on(slow.message()).unwrap_err().code(), Code::NotFound);
+}
+
+#[test]
+fn shares_move_with_the_spot_and_keep_their_dividends() {
+    let server = Server::start();
+    store(&server, "A");
+    let shares = json!({"underlying": "A", "is_underlying": true, "quantity": -300});
+    let market = json!({"spot": 100, "rate": 0, "dividends": [{"amount": 2, "trading_days": 3}]});
+    let scenarios = json!([{}, {"shift": {"spot": -0.1}}, {"days_passed": 5, "ex_dividend": true}]);
+    let call = merged(&put(100.0, 20), json!({"type": "OPTION_TYPE_CALL"}));
+    let conversion = [shares.clone(), position("A", call, 300.0), position("A", put(100.0, 20), -300.0)];
+    let run = revalue(&server, json!({"market": market, "scenarios": scenarios}), &conversion).unwrap();
+    let values = Vec::from_iter(items(&run["results"][0]["values"]).iter().map(|value| number(&value["value"])));
+    assert_eq!(values, [-30_000.0, -27_000.0, -30_000.0]);
+    // By put-call parity the book owes the strike and the dividend, whatever happens.
+    for total in items(&run["summary"]["totals"]) {
+        assert_near!(number(&total["value"]), -300.0 * 102.0, 1.0);
+        assert_near!(number(&total["cash_delta"]), 0.0, 10.0);
+    }
+    let both = revalue(&server, json!({}), &[merged(&shares, json!({"contract": put(100.0, 20)}))]).unwrap();
+    assert!(both["results"][0]["error"]["message"].as_str().unwrap().starts_with("positions[0].is_underlying"));
+}
+
+#[test]
+fn a_setup_that_does_not_suit_its_book_is_reported() {
+    let server = Server::start();
+    let closes = store(&server, "A");
+    store(&server, "BB");
+    let book = ["A", "BB"].map(|name| position(name, put(100.0, 20), 1.0));
+    let run = |setup: Value| revalue(&server, setup, &book).unwrap();
+    assert_eq!(run(json!({}))["warnings"], json!([]));
+    assert!(warns(
+        &run(json!({"scenarios": [{"by_underlying": {"a": {"spot": -0.1}}}]})),
+        "a scenario moves \"a\", which"
+    ));
+    assert!(warns(&run(json!({"underlyings": [{"underlying": "C"}]})), "there are terms for \"C\", which"));
+    assert!(warns(&run(json!({"market": {"spot": 50}})), "setup.market.spot served all of 2 underlyings"));
+    assert!(warns(&run(json!({"scenarios": [{"shift": {"spot": 5}}]})), "moves the spot by 500%"));
+    server.filter(json!({"underlying": "A", "observations": closes[200..222]})).unwrap();
+    assert!(warns(&run(json!({})), "from 2001-10-05 for \"BB\" to 2001-11-06 for \"A\""));
+    assert_eq!(run(json!({"market": {"valuation_date": "2001-10-05", "historical": true}}))["warnings"], json!([]));
+
+    server.write_file("book.csv", "underlying,quantity,type,strike,trading_days\nA,1,put,100,20\nBB,1,put,100,20\n");
+    for (flags, advice) in [
+        ("--spot 50", "--spot NAME=PRICE"),
+        ("--dividend 5=1", "--dividend NAME=WHEN=AMOUNT"),
+        ("--spot C=5", "does not hold"),
+    ] {
+        assert!(complaint(server.try_run(&format!("revalue book.csv {flags}"), &[])).contains(advice), "{flags}");
+    }
+    let table = server.run("revalue book.csv --spot A=50 --dividend BB=5=1 --rate 0 --output out.csv", &[]);
+    let row = Vec::from_iter(table.lines().find(|line| line.starts_with("A ")).unwrap().split_whitespace());
+    assert_eq!(row[..4], ["A", "2001-11-06", "50", "50.00"]);
+
+    let names = Vec::from_iter((0..201).map(|name| json!({"underlying": format!("N{name}")})));
+    let too_large = revalue(&server, json!({"scenarios": vec![json!({}); 10_000], "underlyings": names}), &[]);
+    assert_refused(too_large, Code::InvalidArgument, "setup.underlyings");
 }

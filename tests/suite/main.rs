@@ -7,6 +7,7 @@ mod books;
 mod catalog;
 mod command_line;
 mod compatibility;
+mod conventions;
 #[cfg(target_os = "linux")]
 mod deployment;
 mod european;
@@ -16,6 +17,7 @@ mod files;
 mod fits;
 mod fuzz;
 mod grid;
+mod histories;
 mod least_squares;
 mod market;
 #[cfg(target_os = "linux")]
@@ -29,9 +31,11 @@ mod reference;
 #[cfg(target_os = "linux")]
 mod replicas;
 mod report;
+mod safe_region;
 mod server;
 mod simulation;
 mod sobol;
 mod state;
 mod support;
 mod telemetry;
+mod vendors;

@@ -9,15 +9,12 @@ use serde_json::{Value, json};
 use crate::grid::on_grid;
 use crate::simulation::simulated;
 use crate::support::process::Server;
-use crate::support::{Setup, american, assert_near, european, items, market_file, market_rows, number};
-
-fn closes(file: &str, first: &str, last: &str) -> Vec<Value> {
-    let rows = market_rows(file).into_iter().filter(|row| (first..=last).contains(&row[0].as_str()));
-    rows.map(|row| json!({"date": row[0], "close": row[1].parse::<f64>().unwrap()})).collect()
-}
+use crate::support::{
+    Setup, american, assert_near, european, items, market_closes, market_file, market_rows, merged, number, warns,
+};
 
 fn returns(file: &str, first: &str, last: &str) -> Vec<f64> {
-    closes(file, first, last)
+    market_closes(file, first, last)
         .windows(2)
         .map(|pair| (number(&pair[1]["close"]) / number(&pair[0]["close"])).ln())
         .collect()
@@ -74,7 +71,7 @@ fn every_reference_fit_is_filtered_and_reached() {
     assert_eq!(cases.len(), 28);
     for case in cases {
         let text = |field: &str| case[field].as_str().unwrap();
-        let observations = closes(text("file"), text("first"), text("last"));
+        let observations = market_closes(text("file"), text("first"), text("last"));
         let filtered =
             server.filter(json!({"observations": observations, "model": case["model"], "rate": case["rate"]})).unwrap();
         assert_near!(number(&filtered["log_likelihood"]), number(&case["log_likelihood"]), 1e-6, "{case}");
@@ -87,9 +84,13 @@ fn every_reference_fit_is_filtered_and_reached() {
 
         let family = format!("FAMILY_{}", case["model"].as_object().unwrap().keys().next().unwrap().to_uppercase());
         let shock = if case["model"]["ged_shape"].is_null() { "SHOCK_NORMAL" } else { "SHOCK_GED" };
-        let fit = server
-            .calibrate(json!({"observations": observations, "family": family, "shock": shock, "rate": case["rate"]}))
-            .unwrap();
+        let request = json!({"observations": observations, "family": family, "shock": shock, "rate": case["rate"]});
+        let mut fit = server.calibrate(request.clone()).unwrap();
+        if let Some(free) = fit["unconstrained_log_likelihood"].as_f64() {
+            println!("the safe region costs {:.2}: {}", free - number(&fit["log_likelihood"]), fit["warnings"]);
+            fit = server.calibrate(merged(&request, json!({"unconstrained": true}))).unwrap();
+            assert!(warns(&fit, "outside the safe region"), "{case}");
+        }
         let gain = number(&fit["log_likelihood"]) - number(&case["log_likelihood"]);
         println!("{family} {shock} {} {}: {gain:+.5}", text("file"), text("first"));
         assert!(fit["converged"] == true && gain > -0.01, "{case}: {gain} {}", fit["estimates"]);

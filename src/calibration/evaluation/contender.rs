@@ -99,9 +99,11 @@ impl Contender {
         let problem =
             Problem::new(&specification, yardstick, window, (self.evidence == Evidence::Both).then_some(known))?;
         let monitor = Monitor::silent(yardstick.cancel);
-        earlier
-            .map_or_else(|| problem.solve(monitor), |earlier| problem.refit(earlier, monitor))
-            .map(|fit| (fit.model, fit.converged))
+        let fit = match earlier {
+            Some(earlier) => problem.refit(earlier, monitor),
+            None => problem.solve(monitor),
+        };
+        fit.map(|fit| (fit.model, fit.converged))
     }
 }
 

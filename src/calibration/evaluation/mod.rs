@@ -98,7 +98,7 @@ pub(crate) fn evaluate(
 ) -> Result<Evaluation> {
     monitor.report("screening", 0.0);
     let returns = log_returns(history)?;
-    let Panel { sessions, dropped, warnings } =
+    let Panel { sessions, dropped, warnings, .. } =
         Panel::new(history, chains, &protocol.criterion.screen, true, monitor.cancel)?;
     protocol.criterion.check(&sessions)?;
     let (dates, needed) = (sessions.len(), protocol.first_priced() + 1);

@@ -14,6 +14,7 @@ use rayon::prelude::*;
 pub use self::chain::{Chain, Quote, Quoted};
 pub use self::mark::Loss;
 pub(super) use self::mark::{Identity, Mark};
+pub use self::parity::ImpliedForward;
 pub use self::screen::{Reason, Screen};
 use self::sieve::Sieve;
 use crate::cancel::Cancel;
@@ -25,6 +26,8 @@ pub(super) struct Panel {
     /// Oldest first. None is empty.
     pub sessions: Vec<Session>,
     pub dropped: BTreeMap<Reason, u64>,
+    /// By date, and then by chain.
+    pub forwards: Vec<ImpliedForward>,
     pub warnings: Vec<String>,
 }
 
@@ -72,10 +75,12 @@ impl Panel {
             }
             Ok(sieve)
         };
-        let mut panel = Self { sessions: Vec::new(), dropped: BTreeMap::new(), warnings: Vec::new() };
+        let mut panel =
+            Self { sessions: Vec::new(), dropped: BTreeMap::new(), forwards: Vec::new(), warnings: Vec::new() };
         let mut unpaired = 0;
         for sieve in by_date.into_par_iter().map(sift).collect::<Vec<Result<Sieve>>>() {
-            let Sieve { mut session, dropped, unpaired_expiries, .. } = sieve?;
+            let Sieve { mut session, dropped, unpaired_expiries, forwards, .. } = sieve?;
+            panel.forwards.extend(forwards);
             dropped.into_iter().for_each(|(reason, count)| *panel.dropped.entry(reason).or_default() += count);
             unpaired += unpaired_expiries;
             session.marks.sort_by_key(|mark| mark.days);
@@ -87,6 +92,7 @@ impl Panel {
                 "the closes stop short of the date of {count} chains, the first on {date}: their variance is stale"
             ));
         }
+        panel.warnings.extend(parity::contradiction(&panel.forwards).filter(|_| !screen.parity_forwards));
         if unpaired > 0 {
             panel.warnings.push(format!(
                 "{unpaired} expiries have no call and put at one strike, so their forwards are the market's own"

@@ -2,7 +2,8 @@
 
 use std::collections::{BTreeMap, HashSet};
 
-use super::{Chain, Identity, Mark, Reason, Screen, Session, arbitrage, parity};
+use super::parity::Parity;
+use super::{Chain, Identity, ImpliedForward, Mark, Reason, Screen, Session, arbitrage};
 use crate::cancel::Cancel;
 use crate::error::{Error, Result};
 use crate::limits;
@@ -13,6 +14,7 @@ pub(super) struct Sieve<'a> {
     pub session: Session,
     pub dropped: BTreeMap<Reason, u64>,
     pub unpaired_expiries: usize,
+    pub forwards: Vec<ImpliedForward>,
     /// With the spot: chains at different spots are different moments.
     known: HashSet<(Identity, u64)>,
     screen: &'a Screen,
@@ -22,15 +24,17 @@ pub(super) struct Sieve<'a> {
 
 impl<'a> Sieve<'a> {
     pub fn new(session: Session, screen: &'a Screen, keeps_tradable: bool, cancel: &'a Cancel) -> Self {
-        let (dropped, known) = Default::default();
-        Self { session, dropped, unpaired_expiries: 0, known, screen, keeps_tradable, cancel }
+        let (dropped, forwards, known) = Default::default();
+        Self { session, dropped, unpaired_expiries: 0, forwards, known, screen, keeps_tradable, cancel }
     }
 
     pub fn add(&mut self, index: usize, chain: &Chain) -> Result<()> {
         let mut market = Market { valuation_date: self.session.date, ..chain.market.clone() };
         let sound = self.sound_marks(index, chain, &ResolvedMarket::new(&market).map_err(in_market)?)?;
+        let parity = Parity::new(&market, &sound, self.cancel);
+        self.forwards.extend(parity.iter().flat_map(|parity| &parity.forwards));
         if self.screen.parity_forwards {
-            let (implied, unpaired) = parity::with_forwards(&market, &sound, self.cancel).map_err(in_parity)?;
+            let Parity { market: implied, unpaired, .. } = parity.map_err(in_parity)?;
             (market, self.unpaired_expiries) = (implied, self.unpaired_expiries + unpaired);
         }
 
@@ -90,7 +94,7 @@ impl<'a> Sieve<'a> {
 
 fn has_expired(contract: &Contract, market: &Market) -> bool {
     let (is_past, is_today) = match (contract.maturity, market.valuation_date) {
-        (Maturity::Date(expiry), Some(today)) => (expiry < today, expiry == today),
+        (Maturity::Date(expiry), Some(today)) => (expiry < today, market.calendar.count(today, expiry) == 0),
         (maturity, _) => (false, maturity == Maturity::TradingDays(0)),
     };
     is_past || (is_today && contract.settlement == Settlement::Morning)

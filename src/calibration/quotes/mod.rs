@@ -15,14 +15,18 @@ use rayon::prelude::*;
 
 use self::parameters::{Parameters, Problem};
 use self::yardstick::Yardstick;
-use super::panel::{Panel, Session};
+use super::panel::{Panel, Session, median};
+use super::region::Region;
 use super::space::Space;
-use super::{Chain, Diagnostics, Estimate, Loss, Losses, Monitor, Reason, Residual, Screen, Specification, returns};
+use super::{
+    Chain, Diagnostics, Estimate, ImpliedForward, Loss, Losses, Monitor, Reason, Residual, Screen, Specification,
+    returns,
+};
 use crate::cancel::Cancel;
 use crate::error::{Error, Result, quoted};
 use crate::market::{Date, Observation, log_returns};
 use crate::model::{Model, VarianceState, first_variance};
-use crate::pricing::Method;
+use crate::pricing::{Method, typical_variance};
 
 /// What a fit to quotes moves, and what it weighs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -72,6 +76,8 @@ pub struct QuoteFit {
     pub state: VarianceState,
     /// Whether the fit is at an optimum.
     pub converged: bool,
+    /// Whether the model is in the safe region, where its filter survives any later close.
+    pub is_safe: bool,
     /// The variance parameters, then the mean's, then the shock's.
     pub estimates: Vec<Estimate>,
     /// The variance of the first return, which is `None` with no history.
@@ -84,10 +90,31 @@ pub struct QuoteFit {
     pub dates: Vec<DateFit>,
     /// One for each quote used, in the order given.
     pub residuals: Vec<Residual>,
+    /// For each expiry that has a call and a put at one strike, by date.
+    pub implied_forwards: Vec<ImpliedForward>,
     /// The quotes left out.
     pub dropped: BTreeMap<Reason, u64>,
     /// What the caller should know before trusting it.
     pub warnings: Vec<String>,
+}
+
+impl QuoteFit {
+    /// How far it is from its quotes, if that is further than any model of a real market is left.
+    pub(crate) fn gross_error(&self) -> Option<String> {
+        let miss = |residual: &Residual| (residual.model_volatility.unwrap_or(0.0) - residual.market_volatility).abs();
+        let usual_miss = median(self.residuals.iter().map(miss).collect())?;
+        let usual_volatility = median(self.residuals.iter().map(|residual| residual.market_volatility).collect())?;
+        let rmse = self.losses.implied_volatility.rmse();
+        (usual_miss > f64::min(0.25, 0.5 * usual_volatility) || rmse > 1.0).then(|| {
+            format!(
+                "the fit is far from its quotes, whose usual implied volatility of {:.1}% it misses by {:.1} points \
+                 (RMSE {:.1}); check the units of the strikes and the prices, the spot and the dates",
+                100.0 * usual_volatility,
+                100.0 * usual_miss,
+                100.0 * rmse
+            )
+        })
+    }
 }
 
 /// Fits a model to quotes. Each date's variance is filtered from the closes up to that date and no later.
@@ -128,7 +155,7 @@ pub(crate) fn fit_quotes_with(
             (parameters, states)
         }
     };
-    let Parameters { model, converged, estimates, parameter_count, prices, warnings } = parameters;
+    let Parameters { model, converged, hazard, estimates, parameter_count, prices, warnings } = parameters;
     let mut warnings = [panel.warnings, warnings].concat();
     let of_returns = (returns.len() >= 2 && has_history).then(|| {
         let filtered = model.filter(&returns, specification.rate, initial_variance)?;
@@ -156,19 +183,23 @@ pub(crate) fn fit_quotes_with(
 
     let (losses, dates, residuals) = score(sessions, &states, &prices.values, monitor.cancel);
     let (returns, dropped) = (of_returns.map(|(_, figures)| figures), panel.dropped);
-    Ok(QuoteFit {
+    let mut fit = QuoteFit {
         model,
         state,
         converged,
+        is_safe: hazard.is_none(),
         estimates,
         initial_variance,
         returns,
         losses,
         dates,
         residuals,
+        implied_forwards: panel.forwards,
         dropped,
         warnings,
-    })
+    };
+    fit.warnings.extend(fit.gross_error());
+    Ok(fit)
 }
 
 /// The sample variance would look ahead, so the filter starts from that of the returns before any quote.
@@ -193,7 +224,7 @@ fn fit_spot_variances(
     let (space, model) = held_model(specification)?;
     let filtered = match has_history {
         true => yardstick.states(&model, sessions)?,
-        false => vec![VarianceState::new(crate::pricing::typical_variance(&model)); sessions.len()],
+        false => vec![VarianceState::new(typical_variance(&model)); sessions.len()],
     };
     let done = AtomicUsize::new(0);
     let fit = |(state, session)| {
@@ -215,6 +246,7 @@ fn fit_spot_variances(
     let parameters = Parameters {
         prices: yardstick.prices(&model, &states, sessions)?,
         estimates: space.estimates(&model, Vec::new()),
+        hazard: space.hazard(Region::Stable, &model),
         model,
         converged: !converged.contains(&false),
         parameter_count: 0,

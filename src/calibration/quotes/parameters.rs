@@ -6,6 +6,7 @@ use super::uncertainty::infer_at;
 use super::yardstick::{Prices, Yardstick};
 use crate::calibration::likelihood::Likelihood;
 use crate::calibration::panel::{Session, marks};
+use crate::calibration::region::{Region, cost_warning, hazard_warning};
 use crate::calibration::space::Space;
 use crate::calibration::{Estimate, Monitor, Specification, returns};
 use crate::error::{Error, Result};
@@ -32,10 +33,18 @@ pub(in crate::calibration) struct Problem<'a> {
 pub(in crate::calibration) struct Parameters {
     pub model: Model,
     pub converged: bool,
+    /// The condition of the safe region that it fails, if any.
+    pub hazard: Option<&'static str>,
     pub estimates: Vec<Estimate>,
     pub parameter_count: usize,
     pub prices: Prices,
     pub warnings: Vec<String>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Effort {
+    Full,
+    Light,
 }
 
 impl<'a> Problem<'a> {
@@ -68,31 +77,60 @@ impl<'a> Problem<'a> {
         Ok(Self { yardstick, sessions, specification, returns, is_joint: joint.is_some(), space, held })
     }
 
-    /// Searches from the family's usual starts, and from the caller's.
-    pub fn solve(&self, monitor: Monitor) -> Result<Parameters> {
-        self.search(None, monitor)
+    /// Searches from the family's usual starts, and from the caller's. If that ends outside the safe region, it searches
+    /// again within.
+    pub fn solve(mut self, monitor: Monitor) -> Result<Parameters> {
+        let free = self.search(None, Effort::Full, monitor);
+        if self.specification.unconstrained || free.as_ref().is_ok_and(|free| free.hazard.is_none()) {
+            return free;
+        }
+        self.space.region = Region::Stable;
+        let listener = |_| monitor.report("searching the safe region", 1.0);
+        let nearby = free.as_ref().ok().map(|free| &free.model);
+        let Ok(mut safe) = self.search(nearby, Effort::Full, Monitor { listener: &listener, ..monitor }) else {
+            return free;
+        };
+        if let Ok(Parameters { hazard: Some(condition), prices, .. }) = &free {
+            let [without, within] = [prices, &safe.prices].map(|prices| self.price_rmse(prices));
+            if within > 1.001 * without {
+                safe.warnings.push(cost_warning(
+                    &format!("a rise in the price RMSE from {without:.4} to {within:.4}"),
+                    condition,
+                ));
+            }
+        }
+        Ok(safe)
     }
 
     /// A lighter search, for one window of many, with the last window's fit as one more start. That start alone would
     /// stay in a valley long after the quotes have left it.
-    pub fn refit(&self, earlier: &Model, monitor: Monitor) -> Result<Parameters> {
-        self.search(Some(earlier), monitor)
+    pub fn refit(mut self, earlier: &Model, monitor: Monitor) -> Result<Parameters> {
+        if !self.specification.unconstrained && self.space.hazard(Region::Stable, earlier).is_none() {
+            self.space.region = Region::Stable;
+        }
+        self.search(Some(earlier), Effort::Light, monitor)
     }
 
-    fn search(&self, earlier: Option<&Model>, monitor: Monitor) -> Result<Parameters> {
+    fn price_rmse(&self, prices: &Prices) -> f64 {
+        let squares = marks(self.sessions).zip(&prices.values).map(|(mark, price)| (price - mark.price).powi(2));
+        (squares.sum::<f64>() / prices.values.len() as f64).sqrt()
+    }
+
+    /// `nearby` is one more start.
+    fn search(&self, nearby: Option<&Model>, effort: Effort, monitor: Monitor) -> Result<Parameters> {
         let (space, likelihood) = (&self.space, self.likelihood());
         let misfit = self.misfit(&likelihood);
         let mean = if self.is_joint { likelihood.plain_mean() } else { 0.0 };
         let of_returns = self.is_joint.then(|| returns::fit_until(&self.specification, self.returns, monitor.cancel));
         let of_returns = of_returns.transpose()?.map(|fit| fit.model);
-        let given = self.specification.start.iter().chain(&of_returns).chain(earlier);
+        let given = self.specification.start.iter().chain(&of_returns).chain(nearby);
         let given = given.filter_map(|model| space.point_of(model, mean)).collect();
-        let (tries, tolerance) = match earlier {
-            Some(_) => (1, REFITTING),
-            None => (if space.variance_parameters() > 4 { 3 } else { 2 }, FINE),
+        let (tries, tolerance) = match effort {
+            Effort::Light => (1, REFITTING),
+            Effort::Full => (if space.variance_parameters() > 4 { 3 } else { 2 }, FINE),
         };
         let optima = explore(&misfit, given, [space.starts(mean), space.skewed_starts(mean)], tries, monitor);
-        Ok(self.describe(&misfit, refine(&misfit, optima, tolerance, monitor)?, earlier.is_none()))
+        Ok(self.describe(&misfit, refine(&misfit, optima, tolerance, monitor)?, effort == Effort::Full))
     }
 
     fn likelihood(&self) -> Likelihood<'_> {
@@ -111,9 +149,11 @@ impl<'a> Problem<'a> {
         let mut warnings = Vec::from_iter(self.held.clone());
         warnings.extend(contacts.iter().map(|contact| format!("the fit is on {}", contact.statement)));
         if self.yardstick.elasticity(model, self.sessions).is_ok_and(|found| found > 0.9 * STABLE_ELASTICITY) {
-            let remedy = "use more dates, or fit jointly with returns";
+            let remedy = if self.is_joint { "use more dates" } else { "use more dates, or fit jointly with returns" };
             warnings.push(format!("the fit is at the edge of the models whose filter is stable; {remedy}"));
         }
+        let hazard = space.hazard(Region::Stable, model);
+        warnings.extend(hazard.map(hazard_warning));
         if !solution.converged {
             warnings.push(
                 "the fit did not converge, and has no standard errors: these are the best values found".to_owned(),
@@ -126,8 +166,9 @@ impl<'a> Problem<'a> {
         {
             warnings.push(format!(
                 "a risk_premium of {:.2} serves to skew the smile, and no forecast under the physical measure \
-                 should rest on it; fix it, or fit jointly with returns",
-                model.mean().value()
+                 should rest on it; fix it{}",
+                model.mean().value(),
+                if self.is_joint { "" } else { ", or fit jointly with returns" }
             ));
         }
         Parameters {
@@ -135,6 +176,7 @@ impl<'a> Problem<'a> {
             parameter_count: space.parameter_count(),
             model: solution.end.model,
             converged: solution.converged,
+            hazard,
             prices: solution.prices,
             warnings,
         }

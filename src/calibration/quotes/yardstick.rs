@@ -45,7 +45,9 @@ impl<'a> Yardstick<'a> {
             self.cancel.checkpoint();
             let filtered = match states.last() {
                 None => model.filter(&self.returns[..session.seen], self.rate, Some(self.initial_variance)),
-                Some(state) => model.resume(state, 0.0, &self.returns[sessions[i - 1].seen..session.seen], self.rate),
+                Some(state) => model
+                    .resume(state, 0.0, &self.returns[sessions[i - 1].seen..session.seen], self.rate)
+                    .map_err(Into::into),
             };
             states.push(filtered?.state);
         }

@@ -1,21 +1,16 @@
-//! From the bytes of a text file or a workbook to rows of cells.
-
-use std::io::Cursor;
+//! From the bytes of a file to rows of cells.
 
 use anyhow::{Context, Result, bail, ensure};
-use calamine::{DataRef, Reader, Xlsx};
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 use csv::StringRecord;
 use encoding_rs::{
     BIG5, EUC_KR, Encoding, GBK, SHIFT_JIS, UTF_16BE, UTF_16LE, WINDOWS_1250, WINDOWS_1251, WINDOWS_1252,
 };
 
-use super::FileFlags;
-use super::header::{HEADER_ROWS, is_value};
-use crate::error::quoted;
+use super::header::{self, HEADER_ROWS, is_value};
+use super::{FileFlags, Kind, workbook};
 
-const MOST_COLUMNS: usize = 4096;
-const MOST_WORKBOOK_CELLS: usize = 50_000_000;
+pub(super) const MOST_COLUMNS: usize = 4096;
 
 pub(super) struct Record {
     pub line: usize,
@@ -33,6 +28,18 @@ pub(super) struct Cells {
 }
 
 impl Record {
+    pub fn new(line: usize) -> Self {
+        Self { line, cells: StringRecord::new(), numeric: Vec::new() }
+    }
+
+    /// Sets a workbook's cell, to the right of the others.
+    pub fn push(&mut self, column: usize, text: &str, is_numeric: bool) {
+        (self.len()..column).for_each(|_| self.cells.push_field(""));
+        self.cells.push_field(text);
+        self.numeric.resize(column, false);
+        self.numeric.push(is_numeric);
+    }
+
     pub fn len(&self) -> usize {
         self.cells.len()
     }
@@ -62,13 +69,13 @@ impl Record {
     }
 }
 
-/// Of the ways to read the bytes, takes the one whose first rows get the highest `score`.
-pub(super) fn read(bytes: &[u8], flags: &FileFlags, score: impl Fn(&[Record]) -> usize) -> Result<Cells> {
-    ensure!(!bytes.starts_with(b"\xd0\xcf\x11\xe0"), "it is an old or encrypted workbook; save it as .xlsx or CSV");
+/// Of the ways to read the bytes, takes the one whose first rows look most like this kind of file.
+pub(super) fn read(bytes: &[u8], kind: Kind, flags: &FileFlags) -> Result<Cells> {
     ensure!(!bytes.starts_with(b"\x1f\x8b"), "it is compressed; unpack it first");
-    if bytes.starts_with(b"PK\x03\x04") {
-        return workbook(bytes, flags.sheet.as_deref(), score);
+    if let Some(cells) = workbook::read(bytes, kind, flags)? {
+        return Ok(cells);
     }
+    let score = |records: &[Record]| header::score(records, kind, flags);
     let best_split = |text: &str| {
         let declared = text.trim_start_matches('"').strip_prefix("sep=").and_then(|rest| rest.bytes().next());
         let delimiters = declared.map_or_else(|| b" |,;\t".to_vec(), |delimiter| vec![delimiter]);
@@ -172,60 +179,4 @@ fn split(text: &str, delimiter: u8, most: usize) -> Vec<Record> {
         Some(Record { line, cells, numeric: Vec::new() }).filter(|record| record.filled().next().is_some())
     };
     reader.into_records().map_while(Result::ok).filter_map(record).take(most).collect()
-}
-
-fn workbook(bytes: &[u8], wanted: Option<&str>, score: impl Fn(&[Record]) -> usize) -> Result<Cells> {
-    let mut book = Xlsx::new(Cursor::new(bytes)).context("it is an archive, but not an .xlsx workbook")?;
-    let names = book.sheet_names();
-    let all = Vec::from_iter(names.iter().map(|name| quoted(name))).join(", ");
-    let mut tried = Vec::new();
-    for name in names.iter().filter(|&name| wanted.is_none_or(|wanted| wanted.eq_ignore_ascii_case(name))) {
-        // A sheet that holds only a chart cannot be read as cells.
-        tried.push((worksheet(&mut book, name, 2 * HEADER_ROWS).map_or(0, |records| score(&records)), name));
-    }
-    tried.sort_by_key(|&(score, _)| std::cmp::Reverse(score));
-    let name = match tried[..] {
-        [] => bail!("--sheet: its worksheets are {all}"),
-        [(best, _), (next, _), ..] if next > 0 && 2 * next > best => {
-            bail!("several of its worksheets could be meant; name one with --sheet: {all}")
-        }
-        [(_, name), ..] => name,
-    };
-    let note = (names.len() > 1).then(|| format!("read the worksheet {}", quoted(name)));
-    Ok(Cells { records: worksheet(&mut book, name, usize::MAX)?, delimiter: None, note })
-}
-
-/// Cell by cell: a sheet's declared range can be billions of empty ones.
-fn worksheet(book: &mut Xlsx<Cursor<&[u8]>>, name: &str, most: usize) -> Result<Vec<Record>> {
-    let (mut reader, mut records, mut count) = (book.worksheet_cells_reader(name)?, Vec::<Record>::new(), 0);
-    while let Some(cell) = reader.next_cell()?.filter(|_| records.len() < most) {
-        let (text, is_numeric) = match cell.get_value() {
-            DataRef::Empty => continue,
-            DataRef::Int(number) => (number.to_string(), true),
-            DataRef::Float(number) => (number.to_string(), true),
-            DataRef::DateTime(moment) if (1.0..3e6).contains(&moment.as_f64()) => {
-                let (year, month, day, ..) = moment.to_ymd_hms_milli();
-                (format!("{year:04}-{month:02}-{day:02}"), false)
-            }
-            DataRef::Error(error) => (error.to_string(), false),
-            other => (calamine::Data::from(other.clone()).to_string(), false),
-        };
-        let (line, column) = (cell.get_position().0 as usize + 1, cell.get_position().1 as usize);
-        let record = match records.last_mut().filter(|record| record.line == line) {
-            Some(record) => record,
-            None => records.push_mut(Record { line, cells: StringRecord::new(), numeric: Vec::new() }),
-        };
-        ensure!(
-            (record.len()..MOST_COLUMNS).contains(&column),
-            "row {line} is out of order, or wider than {MOST_COLUMNS} columns"
-        );
-        count += column + 1 - record.len();
-        ensure!(count <= MOST_WORKBOOK_CELLS, "it has more than {MOST_WORKBOOK_CELLS} cells");
-        (record.len()..column).for_each(|_| record.cells.push_field(""));
-        record.cells.push_field(&text);
-        record.numeric.resize(column, false);
-        record.numeric.push(is_numeric);
-    }
-    records.retain(|record| record.filled().next().is_some());
-    Ok(records)
 }

@@ -4,14 +4,14 @@ use std::path::Path;
 
 use anyhow::{Result, bail, ensure};
 use clap::Args;
+use jiff::civil::Weekday;
 
+use super::flags::hints;
 use super::sheet::lines_note;
-use super::{FileFlags, Role, Row, Sheet, date};
+use super::{FileFlags, Kind, Role, Row, Sheet, date, dates};
 use crate::market::{Date, Observation};
 use crate::numerics::ln;
 use crate::rpc;
-
-const ROLES: [Role; 5] = [Role::Date, Role::Close, Role::AdjustedClose, Role::Dividend, Role::Split];
 
 /// The dates of a file of closes to read.
 #[derive(Args, Default)]
@@ -30,9 +30,10 @@ impl DateRange {
             ensure!(self.from.is_none() && self.to.is_none(), "--from and --to need a file of closes");
             return Ok(Vec::new());
         };
-        let sheet = Sheet::read(path, &ROLES, flags)?;
-        let (closes, notes) = self.closes_of(&sheet, flags)?;
+        let mut sheet = Sheet::read(path, Kind::Closes, flags)?;
+        let (closes, notes) = self.closes_of(&mut sheet, flags)?;
         notes.iter().for_each(|note| sheet.tell(note));
+        adjustment_warning(&sheet, &closes).inspect(|warning| sheet.warn(warning));
         let encode = |Observation { date, close, dividend, split }| rpc::Observation {
             date: date.map(|date| date.to_string()).unwrap_or_default(),
             close,
@@ -43,15 +44,17 @@ impl DateRange {
     }
 
     /// The closes, and what was done to get them.
-    fn closes_of(&self, sheet: &Sheet, flags: &FileFlags) -> Result<(Vec<Observation>, Vec<String>)> {
-        let (mut days, mut notes) = (Vec::new(), Vec::new());
-        for row in sheet.rows() {
-            let day = row.need(Role::Date, row.date(Role::Date)?)?;
-            if self.from.is_none_or(|from| day >= from) && self.to.is_none_or(|to| day <= to) {
-                days.push((day, row));
-            }
-        }
+    fn closes_of(&self, sheet: &mut Sheet, flags: &FileFlags) -> Result<(Vec<Observation>, Vec<String>)> {
+        let mut dates: Vec<Date> =
+            sheet.rows().map(|row| row.need(Role::Date, row.date(Role::Date)?)).collect::<Result<_>>()?;
+        let shift = jiff::Span::new().days(flags.add_days.unwrap_or_else(|| days_to_add(sheet, &dates)));
+        dates.iter_mut().for_each(|date| *date = date.saturating_add(shift));
+        let is_wanted = |day: &Date| self.from.is_none_or(|from| *day >= from) && self.to.is_none_or(|to| *day <= to);
+        let mut wanted = dates.iter().map(is_wanted);
+        sheet.records.retain(|_| wanted.next() == Some(true));
+        let (mut days, mut notes) = (Vec::from_iter(dates.into_iter().filter(is_wanted).zip(sheet.rows())), Vec::new());
         ensure!(!days.is_empty(), "{}: no close is between --from and --to", sheet.name);
+        sheet.audit()?;
         if !days.is_sorted_by_key(|day| day.0) {
             let is_reversed = days.iter().rev().is_sorted_by_key(|day| day.0);
             notes.push(
@@ -60,18 +63,24 @@ impl DateRange {
             );
             days.sort_by_key(|day| day.0);
         }
-        let is_named = flags.column.iter().any(|(role, _)| *role == Role::Close);
+        let is_named = hints(&flags.column, Kind::Closes).any(|hint| hint.value.role == Role::Close);
         let role = if is_named { Role::Close } else { choose_close(sheet, &days, &mut notes)? };
 
         let (mut closes, mut holidays, mut repeats, mut is_adjusted) =
             (Vec::<Observation>::new(), Vec::new(), Vec::new(), false);
+        let mut midpoints = Vec::new();
         for (day, row) in days {
-            let (dividend, split) = if role == Role::Close {
+            let (dividend, split) = if role == Role::Close && !row.is_titled(role, "adj adjusted adjclose") {
                 (row.number(Role::Dividend)?.unwrap_or(0.0), split(&row)?)
             } else {
                 (0.0, 1.0)
             };
-            let close = row.number(role)?;
+            let mut close = row.number(role)?;
+            // CRSP marks a midpoint, on a day with no trade, by a minus sign.
+            if let Some(price) = close.filter(|&price| price < 0.0 && row.is_titled(role, "prc dlyprc")) {
+                close = Some(-price);
+                midpoints.push(row.line());
+            }
             if close.is_none() && sheet.has(role) && (dividend, split) == (0.0, 1.0) {
                 holidays.push(row.line());
                 continue;
@@ -89,7 +98,12 @@ impl DateRange {
             // The server checks this too, but cannot name the line.
             close.check(closes.last()).map_err(|error| {
                 row.error(
-                    ROLES.into_iter().find(|role| role.name() == error.field() && *role != Role::Close).unwrap_or(role),
+                    Kind::Closes
+                        .roles()
+                        .iter()
+                        .copied()
+                        .find(|role| role.name() == error.field() && *role != Role::Close)
+                        .unwrap_or(role),
                     error.message(),
                 )
             })?;
@@ -99,6 +113,12 @@ impl DateRange {
         notes.extend(
             is_adjusted.then(|| "the closes do not move on its splits, so those were not applied again".to_owned()),
         );
+        if !midpoints.is_empty() {
+            notes.push(format!(
+                "read a negative price as CRSP's midpoint of the bid and the ask: line {}",
+                super::some_of(&midpoints)
+            ));
+        }
         notes.extend(
             [(holidays, "dates with no close"), (repeats, "repeats")]
                 .into_iter()
@@ -106,6 +126,36 @@ impl DateRange {
         );
         Ok((closes, notes))
     }
+}
+
+/// A bar may be dated by its opening, which in UTC or in New York can be the evening before. Then weeks run from
+/// Sunday to Thursday.
+fn days_to_add(sheet: &Sheet, dates: &[Date]) -> i8 {
+    let hours = || sheet.rows().map(|row| dates::hour(row.text(Role::Date)?));
+    let has = |weekday| dates.iter().any(|date| date.weekday() == weekday);
+    let is_late = hours().all(|hour| matches!(hour, Some((15.., true) | (17.., false))));
+    if !is_late || has(Weekday::Friday) || has(Weekday::Saturday) {
+        return 0;
+    }
+    if has(Weekday::Sunday) {
+        sheet.warn("the bars start late on Sunday to Thursday, so each was taken for the next day's; --add-days 0 keeps their dates");
+    } else if hours().all(|hour| matches!(hour, Some((22.., _)))) {
+        sheet
+            .warn("the times are late in the evening; if a bar opens then, it is the next day's, so give --add-days 1");
+    }
+    has(Weekday::Sunday).into()
+}
+
+/// A close that has been adjusted is no longer a whole number of ticks, even to single precision.
+fn adjustment_warning(sheet: &Sheet, closes: &[Observation]) -> Option<String> {
+    let before = &closes[..closes.iter().rposition(|close| close.dividend > 0.0)?];
+    let is_off_tick = |day: &&Observation| (day.close - (day.close * 1e4).round() / 1e4).abs() > 1e-7 * day.close;
+    let is_adjusted = !sheet.has(Role::AdjustedClose) && 2 * before.iter().filter(is_off_tick).count() > before.len();
+    let ignore = sheet.ignore_flag(*sheet.views[0].columns.get(&Role::Dividend).filter(|_| is_adjusted)?);
+    Some(format!(
+        "the closes are not prices that traded, so they may be adjusted for the dividends, which would then count twice; \
+         if so, give {ignore}"
+    ))
 }
 
 /// New shares for each old one. Some write `2:1`, and some a zero for no split.
@@ -161,7 +211,9 @@ mod tests {
 
     fn read(bytes: &[u8]) -> Result<Vec<Observation>> {
         let flags = FileFlags::default();
-        Ok(DateRange::default().closes_of(&Sheet::parse("file".to_owned(), bytes, &ROLES, &flags)?, &flags)?.0)
+        Ok(DateRange::default()
+            .closes_of(&mut Sheet::parse("file".to_owned(), bytes, Kind::Closes, &flags)?, &flags)?
+            .0)
     }
 
     /// Thirty weekdays, and the file that a user with these habits would save.

@@ -90,9 +90,10 @@ impl Spelling {
         match (bare, whole.len()) {
             (Some(days), 5) => after(Date::constant(1899, 12, 30), 86_400 * days).map(Self::Plain),
             (Some(number), 8) => compact(number).map(Self::Plain),
-            (Some(seconds), 9 | 10) => after(Date::constant(1970, 1, 1), seconds).map(Self::Plain),
-            (Some(milliseconds), 12 | 13) => after(Date::constant(1970, 1, 1), milliseconds / 1000).map(Self::Plain),
-            _ => Self::of(text),
+            _ => match bare.and_then(unix_seconds) {
+                Some(seconds) => after(Date::constant(1970, 1, 1), seconds).map(Self::Plain),
+                None => Self::of(text),
+            },
         }
     }
 
@@ -106,6 +107,23 @@ impl Spelling {
             }
         }
     }
+}
+
+/// From seconds, or from their thousandths, millionths or billionths.
+fn unix_seconds(number: u64) -> Option<u64> {
+    [1, 1000, 1_000_000, 1_000_000_000]
+        .into_iter()
+        .map(|unit| number / unit)
+        .find(|seconds| (100_000_000..10_000_000_000).contains(seconds))
+}
+
+/// The hour of a moment, and whether that is of Unix time, and so in UTC.
+pub(super) fn hour(text: &str) -> Option<(u64, bool)> {
+    if let Some(seconds) = text.split('.').next()?.parse().ok().and_then(unix_seconds) {
+        return Some((seconds / 3600 % 24, true));
+    }
+    let before = text.split_once(':')?.0;
+    Some((before[before.trim_end_matches(|c: char| c.is_ascii_digit()).len()..].parse().ok()?, false))
 }
 
 fn month(word: &str) -> Option<u32> {
@@ -175,7 +193,7 @@ mod tests {
     fn the_usual_spellings_give_one_date() {
         let spellings = "2024-03-05|2024/3/5|20240305|2024-03-05T23:30:00-05:00|2024-03-05 00:00:00+00:00|5 March 2024|05-Mar-24|\
                          Mar 5, 2024|Tue, Mar 05 2024|Tuesday, March 5th, 2024|5. März 2024|5 de marzo de 2024|05MAR2024|2024-Mar-05|\
-                         2024年3月5日|45356|45356.66|1709650800|1709650800000|Mar 5 2024 @ 14:03 ET|05.03.2024 17:30|5/3/24 4:00 PM";
+                         2024年3月5日|45356|45356.66|1709650800|1709650800000|1709650800000000|1709650800000000000|Mar 5 2024 @ 14:03 ET|05.03.2024 17:30|5/3/24 4:00 PM";
         for text in spellings.split('|') {
             assert_eq!(
                 Spelling::in_date_column(text).and_then(|spelling| spelling.read(Order::Dmy)),

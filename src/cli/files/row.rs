@@ -3,10 +3,10 @@
 use anyhow::{Result, anyhow, bail};
 
 use super::cells::Record;
+use super::columns::View;
 use super::dates::Spelling;
-use super::header::View;
 use super::numbers::{self, Mark, is_missing};
-use super::{Role, Sheet};
+use super::{Class, Role, Sheet};
 use crate::error::quoted;
 use crate::market::Date;
 use crate::rpc::OptionType;
@@ -26,6 +26,40 @@ impl<'a> Row<'a> {
     /// The side of a chain that this half of a line is on.
     pub fn side(&self) -> Option<OptionType> {
         self.view.side
+    }
+
+    pub fn has(&self, role: Role) -> bool {
+        self.sheet.has(role)
+    }
+
+    /// The flag that leaves a value's column out.
+    pub fn ignore_flag(&self, role: Role) -> String {
+        self.view.columns.get(&role).map(|&column| self.sheet.ignore_flag(column)).unwrap_or_default()
+    }
+
+    /// The last title that stands alone above the row, and its line.
+    pub fn heading(&self) -> Option<(usize, &'a str)> {
+        self.sheet.headings.range(..self.line()).next_back().map(|(&line, title)| (line, title.as_str()))
+    }
+
+    /// Whether it is in a list of balances, which name their currencies.
+    pub fn is_under_cash(&self) -> bool {
+        let is_code = |(_, text): (usize, &str)| text.len() == 3 && text.bytes().all(|byte| byte.is_ascii_uppercase());
+        self.heading().is_some_and(|(_, title)| super::is_cash(title))
+            && self.record.filled().next().is_some_and(is_code)
+            || self.text(Role::Class).and_then(Class::of) == Some(Class::Cash)
+    }
+
+    /// Whether the title of a value's column has any of these words.
+    pub fn is_titled(&self, role: Role, words: &str) -> bool {
+        self.view.columns.get(&role).is_some_and(|&column| self.sheet.header.mentions(column, words))
+    }
+
+    /// A number times what a flag gives for its role. Thousandths are divided, which keeps them exact.
+    pub fn scaled(&self, role: Role, number: f64) -> f64 {
+        self.sheet
+            .scale(role)
+            .map_or(number, |factor| if factor < 1.0 { number / factor.recip() } else { number * factor })
     }
 
     /// `None` if there is no such column, or the cell is empty.
@@ -62,7 +96,8 @@ impl<'a> Row<'a> {
                 &format!("{} can be read with either decimal mark; give --decimal point or comma", quoted(text)),
             ));
         }
-        self.word(role, "a number, with the decimal mark of the file's others", |_| read(mark.unwrap_or(Mark::Point)))
+        let scaled = |_: &str| read(mark.unwrap_or(Mark::Point)).map(|number| self.scaled(role, number));
+        self.word(role, "a number, with the decimal mark of the file's others", scaled)
     }
 
     pub fn count(&self, role: Role) -> Result<Option<u32>> {
@@ -80,9 +115,10 @@ impl<'a> Row<'a> {
             (Some(value), _) => Ok(value),
             (None, true) => Err(self.error(role, "is empty")),
             (None, false) => bail!(
-                "{}: no column is known as the {1}; name it with --column {1}=TITLE",
+                "{}: no column is known as the {1}; name it with --column {2}{1}=TITLE",
                 self.sheet.name,
-                role.name()
+                role.name(),
+                self.sheet.prefix
             ),
         }
     }

@@ -55,7 +55,8 @@ impl Sheet {
     fn only_column(&self, suits: fn(&str) -> bool) -> Option<usize> {
         let is_free = |column: usize| {
             let mut words = self.header.titles(column).iter().flat_map(|title| words(title));
-            !self.views[0].columns.values().any(|&taken| taken == column)
+            !self.reads(column)
+                && !self.ignored.contains(&column)
                 && !words.any(|word| NOT_CLOSES.contains(&word.as_str()))
         };
         let mut candidates = (0..self.header.width()).filter(|&column| is_free(column) && self.mostly(column, suits));

@@ -7,10 +7,12 @@ use std::path::Path;
 use anyhow::{Context, Result, ensure};
 
 use super::cells::{self, Cells, Record};
+use super::columns::View;
 use super::dates::{self, Order, Spelling};
-use super::header::{self, Header, View};
+use super::flags::hints;
+use super::header::Header;
 use super::numbers::{self, Mark};
-use super::{FileFlags, Role, Row, Symbol, plain, side_word};
+use super::{FileFlags, Kind, Role, Row, plain, remarks};
 use crate::cli::output;
 use crate::error::quoted;
 use crate::market::Date;
@@ -20,10 +22,18 @@ const MOST_BYTES: u64 = 1 << 30;
 
 pub(in crate::cli) struct Sheet {
     pub name: String,
+    pub(super) kind: Kind,
+    /// What advice puts before a flag's value.
+    pub prefix: String,
     pub(super) header: Header,
+    pub(super) header_line: usize,
     pub(super) views: Vec<View>,
-    preamble: Vec<Record>,
+    pub(super) ignored: Vec<usize>,
+    scales: BTreeMap<Role, f64>,
+    pub(super) preamble: Vec<Record>,
     pub(super) records: Vec<Record>,
+    /// The titles that stand alone between rows, by line.
+    pub(super) headings: BTreeMap<usize, String>,
     pub(super) order: Order,
     /// By column; `None` where nothing in the file settles it.
     pub(super) marks: BTreeMap<usize, Option<Mark>>,
@@ -32,7 +42,7 @@ pub(in crate::cli) struct Sheet {
 
 impl Sheet {
     /// `-` is standard input. It says on standard error which columns it read, and which rows it skipped.
-    pub fn read(path: &Path, roles: &[Role], flags: &FileFlags) -> Result<Self> {
+    pub fn read(path: &Path, kind: Kind, flags: &FileFlags) -> Result<Self> {
         let name = if path == Path::new("-") { "standard input".to_owned() } else { path.display().to_string() };
         let load = || -> Result<Vec<u8>> {
             let source: Box<dyn Read> =
@@ -44,43 +54,90 @@ impl Sheet {
             );
             Ok(bytes)
         };
-        let sheet = Self::parse(name.clone(), &load().context(name)?, roles, flags)?;
+        let sheet = Self::parse(name.clone(), &load().context(name)?, kind, flags)?;
         sheet.notes.iter().for_each(|note| sheet.tell(note));
+        if kind != Kind::Closes {
+            sheet.audit()?;
+        }
         Ok(sheet)
     }
 
-    pub(super) fn parse(name: String, bytes: &[u8], roles: &[Role], flags: &FileFlags) -> Result<Self> {
-        let in_file = |error: anyhow::Error| error.context(name.clone());
+    pub(super) fn parse(name: String, bytes: &[u8], kind: Kind, flags: &FileFlags) -> Result<Self> {
         let Cells { records: mut preamble, delimiter, note } =
-            cells::read(bytes, flags, |records| header::score(records, roles, flags)).map_err(in_file)?;
-        let header = Header::find(&preamble, roles, flags).with_context(|| {
-            let wanted = Vec::from_iter(roles.iter().take(6).map(|role| role.name())).join(", ");
+            cells::read(bytes, kind, flags).with_context(|| name.clone())?;
+        let mut notes = Vec::from_iter(note);
+        if let Some(lines) = hints(&flags.lines, kind).last() {
+            preamble.retain(|record| lines.value.contains(&record.line));
+        }
+        if kind == Kind::Book {
+            notes.extend(remarks::keep_positions_section(&mut preamble));
+        }
+        let header = Header::find(&preamble, kind, flags).with_context(|| {
+            let wanted = Vec::from_iter(kind.roles().iter().take(6).map(|role| role.name())).join(", ");
             format!("{name}: no row is a header with titles such as {wanted}; --column names others")
         })?;
-        let views = header.views(roles, flags).map_err(in_file)?;
+        let header_line = preamble[header.rows.start].line;
         let records = preamble.split_off(header.rows.end);
         preamble.truncate(header.rows.start);
-        let notes = Vec::from_iter(note);
-        let mut sheet =
-            Self { name, header, views, preamble, records, order: Order::Ymd, marks: BTreeMap::new(), notes };
-        let is_series = roles.contains(&Role::Close);
-        if is_series {
-            sheet.infer_series();
+        let scales = hints(&flags.scale, kind).map(|hint| hint.value).collect();
+        let (views, ignored, headings, marks) = Default::default();
+        let (prefix, order) = (flags.prefix(kind), Order::Ymd);
+        let mut sheet = Self {
+            name,
+            kind,
+            prefix,
+            header,
+            header_line,
+            views,
+            ignored,
+            scales,
+            preamble,
+            records,
+            headings,
+            order,
+            marks,
+            notes,
+        };
+        sheet.find_columns(flags).with_context(|| sheet.name.clone())?;
+        match kind {
+            Kind::Closes => sheet.infer_series(),
+            Kind::Book => sheet.check_one_table(flags)?,
+            _ => {}
         }
         sheet.notes.push(sheet.describe_columns());
         sheet.skip_remarks();
         sheet.check_shape(delimiter)?;
         sheet.select(flags)?;
-        if !roles.contains(&Role::Underlying) {
-            sheet.check_one_underlying(is_series)?;
+        match kind {
+            Kind::Book => sheet.skip_lots(),
+            Kind::Scenarios => {}
+            _ => sheet.check_one_underlying(flags)?,
         }
-        sheet.settle_dates(flags, is_series)?;
+        sheet.settle_dates(flags, kind == Kind::Closes)?;
         sheet.settle_marks(flags, delimiter);
         Ok(sheet)
     }
 
     pub fn tell(&self, note: &str) {
         output::tell("note", &format!("{}: {note}", self.name));
+    }
+
+    pub fn warn(&self, warning: &str) {
+        output::tell("warning", &format!("{}: {warning}", self.name));
+    }
+
+    /// What a flag multiplies this value by.
+    pub fn scale(&self, role: Role) -> Option<f64> {
+        let of_price = || self.scales.get(&Role::Price).filter(|_| matches!(role, Role::Bid | Role::Ask));
+        self.scales.get(&role).or_else(of_price).copied()
+    }
+
+    pub(super) fn reads(&self, column: usize) -> bool {
+        self.views.iter().flat_map(|view| view.columns.values()).any(|&read| read == column)
+    }
+
+    pub(super) fn ignore_flag(&self, column: usize) -> String {
+        format!("--ignore={}{}", self.prefix, self.header.in_flag(column))
     }
 
     pub fn has(&self, role: Role) -> bool {
@@ -135,69 +192,23 @@ impl Sheet {
         format!("read {}{unread}", Vec::from_iter(read.iter().map(describe)).join(", "))
     }
 
-    /// Drops titles, repeated headers, comments and footers. A row that only looks wrong stays, to be refused.
-    fn skip_remarks(&mut self) {
-        let (header, view) = (&self.header, &self.views[0]);
-        let keys: Vec<(Role, usize)> = [Role::Date, Role::Strike, Role::Type, Role::Symbol, Role::Scenario]
-            .into_iter()
-            .filter_map(|role| Some((role, *view.columns.get(&role)?)))
-            .collect();
-        let has_key = |record: &Record| {
-            keys.iter().any(|&(role, column)| match (role, record.cell(column)) {
-                (Role::Date, text) => Spelling::in_date_column(text).is_some(),
-                (Role::Strike, text) => numbers::is_number(text),
-                (Role::Type, text) => side_word(text).is_some(),
-                (Role::Symbol, text) => Symbol::parse(text).is_some(),
-                (_, text) => !text.is_empty() && record.filled().count() > 1,
-            })
-        };
-        let starts_with_words = |record: &Record| {
-            record.filled().next().is_some_and(|(_, text)| {
-                !text.starts_with(|c: char| c.is_ascii_digit())
-                    || text.chars().filter(|c| c.is_alphabetic()).count() > 3
-            })
-        };
-        let is_header = |record: &Record| {
-            record.filled().all(|(column, text)| header.titles(column).iter().any(|title| title == text))
-        };
-        let is_total = |record: &Record| {
-            let first = record.filled().next().map(|(_, text)| plain(text)).unwrap_or_default();
-            ["total", "totals", "subtotal", "grandtotal", "totale", "summe", "gesamt", "somme"]
-                .contains(&first.as_str())
-                && !keys.iter().any(|&(role, column)| role == Role::Type && side_word(record.cell(column)).is_some())
-        };
-        // Something like a date or a symbol, beside a number.
-        let is_misspelt = |record: &Record| {
-            let has_digits =
-                |&(_, column): &(Role, usize)| record.cell(column).bytes().filter(u8::is_ascii_digit).count() > 4;
-            keys.iter().any(has_digits) && record.filled().any(|(_, text)| numbers::is_number(text))
-        };
-        let last = self.records.iter().rposition(has_key);
-        let is_remark = |(i, record): (usize, &Record)| {
-            let is_aside =
-                record.filled().count() == 1 || record.cell(0).starts_with('#') || last.is_some_and(|last| i > last);
-            is_header(record)
-                || is_total(record)
-                || (is_aside && starts_with_words(record) && !has_key(record) && !is_misspelt(record))
-        };
-        let remarks: Vec<bool> = self.records.iter().enumerate().map(is_remark).collect();
-        let skipped =
-            self.preamble.iter().chain(self.records.iter().zip(&remarks).filter(|pair| *pair.1).map(|pair| pair.0));
-        self.notes.extend(lines_note(skipped.map(|record| record.line).collect(), "titles, comments or footers"));
-        let mut remarks = remarks.into_iter();
-        self.records.retain(|_| remarks.next() == Some(false));
-    }
-
     /// A stray delimiter or quotation mark moves values into other columns, where they could pass for good ones.
     fn check_shape(&self, delimiter: Option<u8>) -> Result<()> {
         ensure!(!self.records.is_empty(), "{}: there are no rows under the header", self.name);
         let (Some(delimiter), width) = (delimiter.map(char::from), self.header.width()) else { return Ok(()) };
+        // A comma can part a number in every row alike. Any other delimiter in every row makes a column.
+        let last = |record: &Record| record.filled().next_back().map(|(column, _)| column);
+        let has_untitled = self.records.len() > 1 && self.records.iter().all(|record| last(record) == Some(width));
+        let advice = match has_untitled {
+            true => format!(" If the last column only lacks a title, leave it out with {}", self.ignore_flag(width)),
+            false => String::new(),
+        };
         for record in &self.records {
             for (column, text) in record.filled() {
                 let place = || format!("{}, line {}, column #{}", self.name, record.line, column + 1);
                 ensure!(
-                    column < width,
-                    "{}: the header has only {width} columns; is there a {delimiter:?} inside a value, with no quotes?",
+                    column < width || self.ignored.contains(&column) || (has_untitled && !", ".contains(delimiter)),
+                    "{}: the header has only {width} columns; is there a {delimiter:?} inside a value, with no quotes?{advice}",
                     place()
                 );
                 let has_rows = text.contains('\n') && text.matches(delimiter).count() >= (width - 1).max(1);
@@ -259,8 +270,12 @@ impl Sheet {
 
 /// Says that these lines were skipped, and what they hold.
 pub(super) fn lines_note(lines: Vec<usize>, content: &str) -> Option<String> {
+    (!lines.is_empty()).then(|| format!("skipped {content}: line {}", some_of(&lines)))
+}
+
+/// The first few, and a count of the rest.
+pub(in crate::cli) fn some_of<T: ToString>(items: &[T]) -> String {
     const SHOWN: usize = 8;
-    let first = Vec::from_iter(lines.iter().take(SHOWN).map(usize::to_string)).join(", ");
-    let more = if lines.len() > SHOWN { format!(" and {} more", lines.len() - SHOWN) } else { String::new() };
-    (!lines.is_empty()).then(|| format!("skipped {content}: line {first}{more}"))
+    let first = Vec::from_iter(items.iter().take(SHOWN).map(T::to_string)).join(", ");
+    if items.len() > SHOWN { format!("{first} and {} more", items.len() - SHOWN) } else { first }
 }

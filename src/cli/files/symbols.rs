@@ -1,29 +1,55 @@
-//! Option symbols, and the words for a call and a put.
+//! Option symbols.
 
 use super::dates::{Order, Spelling};
-use super::plain;
+use super::side_word;
 use crate::market::Date;
 use crate::rpc::OptionType;
 
-pub(in crate::cli) fn side_word(text: &str) -> Option<OptionType> {
-    match plain(text).trim_start_matches("optiontype") {
-        "c" | "call" | "calls" | "ce" | "calloption" | "kaufoption" | "认购" | "コール" => Some(OptionType::Call),
-        "p" | "put" | "puts" | "pe" | "putoption" | "verkaufsoption" | "认沽" => Some(OptionType::Put),
-        _ => None,
-    }
-}
-
 #[derive(Debug, PartialEq)]
 pub(in crate::cli) struct Symbol {
+    /// Empty where a statement gives it in a heading.
     pub root: String,
     pub expiry: Date,
     pub side: OptionType,
     pub strike: f64,
+    pub multiplier: Option<f64>,
 }
 
 impl Symbol {
     pub fn parse(text: &str) -> Option<Self> {
-        Self::spelled_out(text).or_else(|| Self::coded(text))
+        if text.len() > 120 || !text.contains(|c: char| c.is_ascii_digit()) {
+            return None;
+        }
+        Self::bracketed(text)
+            .or_else(|| Self::sized(text))
+            .or_else(|| Self::spelled_out(text))
+            .or_else(|| Self::coded(text))
+    }
+
+    /// Reads `SPY FEB2026 450 C [SPY 260202C00450000 100]`, which ends in the multiplier.
+    fn bracketed(text: &str) -> Option<Self> {
+        let inner = text.split_once('[')?.1.strip_suffix(']')?;
+        let sized = inner.rsplit_once(' ').and_then(|(code, size)| {
+            Some(Self { multiplier: Some(size.parse::<u32>().ok()?.into()), ..Self::coded(code)? })
+        });
+        sized.or_else(|| Self::coded(inner))
+    }
+
+    /// Reads `SPY 100 (Weeklys) 2 FEB 26 450 CALL`, with the multiplier before the date, and perhaps no root.
+    fn sized(text: &str) -> Option<Self> {
+        let words = Vec::from_iter(text.split_whitespace().filter(|word| !word.starts_with(['(', '['])));
+        let (root, [size, rest @ ..]) = match words[..] {
+            [root, ref rest @ ..] if rest.len() == 6 && root.starts_with(char::is_alphabetic) => {
+                (root, <[&str; 6]>::try_from(rest).ok()?)
+            }
+            ref rest => ("", rest.try_into().ok()?),
+        };
+        let multiplier = Some(size.parse::<u32>().ok()?.into());
+        Some(Self {
+            root: root.to_ascii_uppercase(),
+            multiplier,
+            ..Self::spelled_out(&format!("X {}", rest.join(" ")))?
+        })
     }
 
     /// Reads brokers' `SPY 02/02/2026 450.00 C` and `SPY 02FEB26 450 Call`, and Bloomberg's
@@ -40,6 +66,10 @@ impl Symbol {
             [date @ .., strike, side] | [date @ .., side, strike] if side_word(side).is_some() => {
                 (date, *side, *strike)
             }
+            [day, both] if day.len() == 6 && both.ends_with(['C', 'P']) => {
+                let (strike, side) = both.split_at(both.len() - 1);
+                return Self::coded(&format!("{root}{day}{side}{strike}"));
+            }
             [date @ .., both] => both.split_at_checked(1).map(|(side, strike)| (date, side, strike))?,
             [] => return None,
         };
@@ -48,7 +78,13 @@ impl Symbol {
             Spelling::Numbers { .. } if date.len() > 1 || !date[0].contains('/') => return None,
             spelling => spelling.read(Order::Mdy)?,
         };
-        root.starts_with(char::is_alphabetic).then(|| Self { root: root.to_ascii_uppercase(), expiry, side, strike })
+        root.starts_with(char::is_alphabetic).then(|| Self {
+            root: root.to_ascii_uppercase(),
+            expiry,
+            side,
+            strike,
+            multiplier: None,
+        })
     }
 
     /// Reads the OCC's `SPXW  260202C02800000`, with or without its spaces, brokers' `.SPY260202C450.5`, and Cboe's
@@ -74,6 +110,7 @@ impl Symbol {
             expiry: Date::new(2000 + i16::from(pair(0)?), month, day).ok()?,
             side: if is_call { OptionType::Call } else { OptionType::Put },
             strike: format!("{digits}{}", if is_thousandths { "e-3" } else { "" }).parse().ok()?,
+            multiplier: None,
         })
     }
 }
@@ -84,8 +121,13 @@ mod tests {
 
     #[test]
     fn every_spelling_gives_the_same_contract() {
-        let put =
-            Symbol { root: "ACME".into(), expiry: Date::constant(2026, 3, 6), side: OptionType::Put, strike: 95.5 };
+        let put = Symbol {
+            root: "ACME".into(),
+            expiry: Date::constant(2026, 3, 6),
+            side: OptionType::Put,
+            strike: 95.5,
+            multiplier: None,
+        };
         for text in [
             "ACME  260306P00095500",
             "O:ACME260306P00095500",
@@ -100,8 +142,16 @@ mod tests {
             "ACME Mar 6 26 Put $95.50",
             "ACME Mar06'26 95.5 PUT",
             "ACME 2026-03-06 95.5 put",
+            "ACME 260306 95.50P",
         ] {
             assert_eq!(Symbol::parse(text).as_ref(), Some(&put), "{text}");
+        }
+        for text in ["ACME MAR2026 95.5 P [ACME  260306P00095500 10]", "ACME 10 (Weeklys) 6 MAR 26 95.5 PUT"] {
+            assert_eq!(
+                Symbol::parse(text),
+                Some(Symbol { root: put.root.clone(), multiplier: Some(10.0), ..put }),
+                "{text}"
+            );
         }
         for text in
             ["ACME", "ACME US Equity", "ACME 06.03.2026 95.5 P", "ACME 06-03-26 95.5 P", "ACME Mar 26 95 P", "é P"]

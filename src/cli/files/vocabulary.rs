@@ -32,10 +32,57 @@ pub(in crate::cli) enum Role {
     Volatility,
     LongRunVolatility,
     DaysPassed,
+    Long,
+    Short,
+    Class,
+    Description,
+    MarketValue,
+}
+
+/// What a file holds.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(in crate::cli) enum Kind {
+    Closes,
+    Contracts,
+    Quotes,
+    Book,
+    Scenarios,
+}
+
+impl Kind {
+    pub const ALL: [Self; 5] = [Self::Closes, Self::Contracts, Self::Quotes, Self::Book, Self::Scenarios];
+
+    pub fn name(self) -> &'static str {
+        ["closes", "contracts", "quotes", "book", "scenarios"][self as usize]
+    }
+
+    pub fn roles(self) -> &'static [Role] {
+        use Role::*;
+        macro_rules! contract_and {
+            ($($role:ident),*) => {
+                &[Type, Strike, Expiry, Symbol, $($role,)* TradingDays, Id, Direction, Exercise, Settlement, Spot, Rate, Yield]
+            };
+        }
+        match self {
+            Self::Closes => &[Date, Close, AdjustedClose, Dividend, Split],
+            Self::Contracts => contract_and!(Date),
+            Self::Quotes => contract_and!(Bid, Ask, Price, Weight, Date),
+            // A date in a book is more often that of the trade than of the valuation, so only the flag gives one.
+            Self::Book => {
+                contract_and!(Underlying, Quantity, Multiplier, Long, Short, Class, Description, Price, MarketValue)
+            }
+            Self::Scenarios => &[Scenario, Spot, Volatility, Rate, DaysPassed, Underlying, LongRunVolatility],
+        }
+    }
+
+    /// Whether a column of this role only bears out the others, so that any of several will do.
+    pub(super) fn only_checks(self, role: Role) -> bool {
+        self == Self::Book && matches!(role, Role::Class | Role::Description | Role::Price | Role::MarketValue)
+    }
 }
 
 /// Each role's titles. The first is its own name; a title after a semicolon yields to those before it.
-const TITLES: [(Role, &str); 28] = [
+const TITLES: [(Role, &str); 33] = [
     (
         Role::Date,
         "date, quote date, valuation date, trade date, trading date, as of, as of date, data date, observation date, \
@@ -70,7 +117,8 @@ const TITLES: [(Role, &str); 28] = [
     (
         Role::Symbol,
         "symbol, contract symbol, option symbol, occ symbol, osi symbol, occ, osi, contract name, option ticker, option root, \
-        calls, puts; contract, kontrakt, instrument, security, option, ticker",
+        calls, puts; contract, kontrakt, instrument, security, option, ticker; financial instrument, \
+        financial instrument description, instrument description, local symbol",
     ),
     (
         Role::Underlying,
@@ -91,47 +139,60 @@ const TITLES: [(Role, &str); 28] = [
         Role::Expiry,
         "expiry, expiration, expiration date, expiry date, expire date, exp date, exdate, expires, verfall, verfallstag, \
         verfallsdatum, verfalltermin, fälligkeit, échéance, date d'échéance, vencimiento, fecha de vencimiento, scadenza, vencimento, \
-        expiratie, экспирация, 到期日, 満期日, 만기일; maturity, maturity date, exp",
+        expiratie, экспирация, 到期日, 満期日, 만기일; maturity, maturity date, exp; expir date",
     ),
     (Role::TradingDays, "trading_days, business days, handelstage"),
-    (Role::Exercise, "exercise, exercise style, exercise type, ausübungsart; style"),
-    (Role::Settlement, "settlement, settlement time, am/pm"),
+    (Role::Exercise, "exercise, exercise style, exercise type, ausübungsart; style; option style"),
+    (Role::Settlement, "settlement, settlement time, am/pm; am settlement, am settled, am set flag"),
     (
         Role::Spot,
         "spot, spot price, underlying price, underlying last, underlying close, und price, stock price, \
-        active underlying price, kassakurs, basiswertkurs; spot shift",
+        active underlying price, kassakurs, basiswertkurs; spot shift; stk px, underlying px",
     ),
     (
         Role::Rate,
-        "rate, interest rate, risk free rate, risk free, zins, zinssatz, taux, tasa, tasso, taxa; r, rate shift",
+        "rate, interest rate, risk free rate, risk free, zins, zinssatz, taux, tasa, tasso, taxa; r, rate shift; i rate",
     ),
-    (Role::Yield, "yield, dividend yield, div yield, dividendenrendite; q"),
+    (Role::Yield, "yield, dividend yield, div yield, dividendenrendite; q; div rate"),
     (
         Role::Bid,
-        "bid, bid price, best bid, px bid, bid eod, geld, geldkurs, achat, demande, demanda, compra, denaro, bied, 买价, 買気配",
+        "bid, bid price, best bid, px bid, bid eod, geld, geldkurs, achat, demande, demanda, compra, denaro, bied, 买价, 買気配; bid px",
     ),
     (
         Role::Ask,
         "ask, ask price, best ask, offer, best offer, px ask, ask eod, brief, briefkurs, vente, offre, oferta, venta, venda, \
-        lettera, laat, 卖价, 売気配",
+        lettera, laat, 卖价, 売気配; ask px",
     ),
     (
         Role::Price,
         "price, option price, mid, mid price, midpoint, mark, premium, preis, prämie, prix, precio, prezzo, preço; \
-        settle, settlement price, close, last, last price, last sale, px last, ltp, kurs, letzter, dernier, último",
+        settle, settlement price, close, last, last price, last sale, px last, ltp, kurs, letzter, dernier, último; \
+        market price, mark price, current price, close price",
     ),
     (Role::Weight, "weight, gewicht, poids, peso"),
     (
         Role::Quantity,
         "quantity, qty, menge, anzahl, stück, stückzahl, quantité, cantidad, quantità, quantidade, aantal, количество, 数量; \
-        position, net position, contracts, lots, units",
+        position, net position, contracts, lots, units; pos, shares, number of contracts",
     ),
-    (Role::Multiplier, "multiplier, contract multiplier, mult, lot size, multiplikator, multiplicateur, multiplicador"),
+    (
+        Role::Multiplier,
+        "multiplier, contract multiplier, mult, lot size, multiplikator, multiplicateur, multiplicador; \
+        contract size, shares per contract, units per contract, point value, kontraktgröße",
+    ),
     (Role::Direction, "direction, buy/sell, b/s, long/short, l/s, kauf/verkauf, sens, richtung; side, action"),
     (Role::Scenario, "scenario, szenario, escenario; name"),
     (Role::Volatility, "volatility, vol, volatility shift, vol shift, volatilität, volatilité"),
     (Role::LongRunVolatility, "long_run_volatility"),
     (Role::DaysPassed, "days_passed; days"),
+    (Role::Long, "long, long quantity, long qty, quantity long, qty long, long position, long contracts"),
+    (Role::Short, "short, short quantity, short qty, quantity short, qty short, short position, short contracts"),
+    (
+        Role::Class,
+        "asset_class, asset category, asset type, security type, sec type, instrument type, product type, payoff",
+    ),
+    (Role::Description, "description, security description, bezeichnung; name, security name"),
+    (Role::MarketValue, "market_value, mkt val, current value, position value, marktwert; value"),
 ];
 
 /// Words that make a title such as "Previous close" something else than the close.
@@ -152,6 +213,10 @@ pub(super) fn words(title: &str) -> Vec<String> {
         before = character;
     }
     spaced.split(|c: char| !c.is_alphanumeric()).map(plain).filter(|word| !word.is_empty()).collect()
+}
+
+pub(super) fn is_timed(title: &str) -> bool {
+    plain(title).bytes().rev().take_while(u8::is_ascii_digit).count() == 4
 }
 
 impl Role {
@@ -182,7 +247,10 @@ impl Role {
         let bare = plain(title.split(['(', '[']).find(|part| !part.trim().is_empty()).unwrap_or_default());
         let words = words(title);
         let is_adjusted = words.iter().any(|word| word.starts_with("adj"));
-        let exact = self.tier(&plain(title)).or_else(|| self.tier(bare.trim_matches(|c: char| c.is_ascii_digit())));
+        // A price at a time of day, as in `bid_1545`, yields to one at the close.
+        let unnumbered =
+            || Some(self.tier(bare.trim_matches(|c: char| c.is_ascii_digit()))? + 5 * usize::from(is_timed(title)));
+        let exact = self.tier(&plain(title)).or_else(unnumbered);
         // The close may carry the ticker, as in `AAPL.Close`.
         let among_words = || {
             let runs = (1..=2).flat_map(|length| words.windows(length)).filter_map(|run| self.tier(&run.concat()));
@@ -203,7 +271,15 @@ impl Role {
 
     pub(super) fn holds_text(self) -> bool {
         use Role::*;
-        matches!(self, Id | Symbol | Underlying | Type | Exercise | Settlement | Direction | Scenario)
+        matches!(
+            self,
+            Id | Symbol | Underlying | Type | Exercise | Settlement | Direction | Scenario | Class | Description
+        )
+    }
+
+    /// Whether a chain of calls beside puts has a column of it for each.
+    pub(super) fn is_two_sided(self) -> bool {
+        matches!(self, Self::Bid | Self::Ask | Self::Price | Self::Symbol)
     }
 }
 

@@ -27,16 +27,18 @@ struct Entry<'a> {
     residuals: &'a [rpc::Residual],
 }
 
-pub(super) fn of_fits(subject: &str, ranking: &Ranking, chains: &[rpc::Chain]) -> Result<String> {
+pub(super) fn of_fits(subject: &str, ranking: &Ranking, chains: &[rpc::Chain], days_per_year: f64) -> Result<String> {
     let mut warnings = Vec::new();
     let mut entries = Vec::new();
     for (form, fit) in &ranking.fits {
         warnings.extend(fit.warnings.iter().map(|warning| format!("{form}: {warning}")));
         let is_fitted =
             fit.diagnostics.is_none_or(|diagnostics| diagnostics.parameter_count == 0) && !fit.dates.is_empty();
-        let filtered =
-            fit.path.iter().filter_map(|step| Some((day_number(&step.date)?, annual_volatility(step.variance))));
-        let volatility = if is_fitted { spot_volatilities(&fit.dates) } else { filtered.collect() };
+        let filtered = fit
+            .path
+            .iter()
+            .filter_map(|step| Some((day_number(&step.date)?, annual_volatility(step.variance, days_per_year))));
+        let volatility = if is_fitted { spot_volatilities(&fit.dates, days_per_year) } else { filtered.collect() };
         entries.push(Entry { name: form.to_string(), volatility, dates: &fit.dates, residuals: &fit.residuals });
     }
     let body = html! {
@@ -46,7 +48,7 @@ pub(super) fn of_fits(subject: &str, ranking: &Ranking, chains: &[rpc::Chain]) -
         h2 { "Estimates" }
         @for (form, fit) in &ranking.fits {
             h3 { (form) }
-            (tables(&fit_tables(*form, fit)))
+            (tables(&fit_tables(*form, fit, days_per_year)))
         }
         (tables(&[scores::dropped(&ranking.fits[0].1.dropped)]))
     };
@@ -57,6 +59,7 @@ pub(super) fn of_evaluation(
     subject: &str,
     evaluation: &rpc::Evaluation,
     request: &rpc::EvaluateRequest,
+    days_per_year: f64,
 ) -> Result<String> {
     // The ad hoc surface is the one to beat, so it is drawn however it ranks.
     let is_ad_hoc = |score: &&rpc::evaluation::Score| score.name == "ad-hoc";
@@ -65,7 +68,7 @@ pub(super) fn of_evaluation(
         .chain(evaluation.ranking.iter().filter(is_ad_hoc))
         .map(|score| Entry {
             name: score.name.clone(),
-            volatility: spot_volatilities(&score.by_date),
+            volatility: spot_volatilities(&score.by_date, days_per_year),
             dates: &score.by_date,
             residuals: &score.residuals,
         })
@@ -143,8 +146,11 @@ fn tables(tables: &[Table]) -> Markup {
     }
 }
 
-fn spot_volatilities(dates: &[rpc::DateResult]) -> Points {
-    dates.iter().filter_map(|day| Some((day_number(&day.date)?, annual_volatility(day.variance?)))).collect()
+fn spot_volatilities(dates: &[rpc::DateResult], days_per_year: f64) -> Points {
+    dates
+        .iter()
+        .filter_map(|day| Some((day_number(&day.date)?, annual_volatility(day.variance?, days_per_year))))
+        .collect()
 }
 
 fn charts(entries: &[Entry], chains: &[rpc::Chain], loss: Loss) -> Result<Markup> {

@@ -2,6 +2,8 @@
 //!
 //! `q' = sigma2 + rho (q - sigma2) + phi v(gamma2)` and `h' = q' + beta (h - q) + alpha v(gamma1)`.
 
+use super::component_cone::Cone;
+use super::safety::{LONGEST_MEMORY, falls_gradually, limit};
 use super::{Factor, Rules};
 use crate::model::autoregression::{Autoregression, ShockMoments};
 use crate::model::parameter::named;
@@ -91,6 +93,35 @@ impl Rules for ComponentRules {
     fn conventions(&self, values: &[f64]) -> Vec<Constraint> {
         let [_, _, beta, _, _, rho] = named(values);
         vec![Constraint { field: "beta", statement: "beta <= rho", margin: rho - beta }]
+    }
+
+    fn stability(&self, values: &[f64], premium: f64, variance: f64) -> Vec<Constraint> {
+        let [_, alpha, beta, gamma1, phi, rho, gamma2] = named(values);
+        // How fast a given return's v(g) falls as h rises.
+        let damping = |g: f64| if self.affine { 1.0 / variance } else { 1.0 } - premium * (premium + 2.0 * g);
+        let (short, long) = (alpha * damping(gamma1), phi * damping(gamma2));
+        // The characteristic polynomial of the matrix that moves an error in (h - q, q), at the largest root allowed.
+        let beyond_roots = (LONGEST_MEMORY - beta + short) * (LONGEST_MEMORY - rho + long) - short * long;
+        let mut conditions = Cone::new(values, variance, self.affine).conditions();
+        conditions.push(limit("the filter forgets its start", beyond_roots));
+        conditions
+    }
+
+    fn news_impact_limits(&self, values: &[f64], variance: f64) -> Vec<Constraint> {
+        // Beyond this a component follows the sum of the returns, and no longer their size.
+        const STRONGEST: f64 = 8.0;
+        let [sigma2, _, _, gamma1, _, _, gamma2] = named(values);
+        let unit = if self.affine { variance.sqrt() } else { 1.0 };
+        let mut conditions = vec![
+            falls_gradually(Cone::new(values, variance, self.affine).trough()),
+            limit("sigma2 is at least a tenth of the sample's variance", sigma2 / variance - 0.1),
+            limit("sigma2 is at most ten times the sample's variance", 10.0 - sigma2 / variance),
+        ];
+        for (statement, gamma) in [("gamma1 is within 8 deviations", gamma1), ("gamma2 is within 8 deviations", gamma2)]
+        {
+            conditions.extend([gamma, -gamma].map(|gamma| limit(statement, STRONGEST - gamma * unit)));
+        }
+        conditions
     }
 
     fn is_random(&self, values: &[f64]) -> bool {

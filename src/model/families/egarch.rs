@@ -4,10 +4,11 @@ use std::f64::consts::PI;
 
 use nalgebra::{SMatrix, SVector};
 
+use super::safety::{forgets_start, limit};
 use super::{MEMORY_STARTS, Rules};
 use crate::model::autoregression::{Autoregression, ShockMoments};
 use crate::model::parameter::named;
-use crate::model::{Day, Origin, Parameter, Recursion, Shock, VarianceState};
+use crate::model::{Constraint, Day, Origin, Parameter, Recursion, Shock, VarianceState};
 use crate::numerics::{Lanes, Real, exp, ln, vectorized};
 
 /// Wider than the filter accepts, so that it never hides a breakdown, and narrow enough to stay finite.
@@ -110,6 +111,26 @@ impl Rules for EgarchRules {
             Parameter::number("beta", -1.0, 1.0),
             Parameter::number("gamma", -4.0, 4.0),
         ]
+    }
+
+    /// The domain on which Wintenberger (2013) shows the filter to be invertible. Outside it a large shock can lower
+    /// the variance, which makes the next shock larger still.
+    fn stability(&self, values: &[f64], _: f64, _: f64) -> Vec<Constraint> {
+        let [_, alpha, beta, gamma] = named(values);
+        vec![
+            forgets_start(beta),
+            limit("beta >= 0", beta),
+            limit("a fall never lowers the variance (alpha >= gamma)", alpha - gamma),
+            limit("a rise never lowers the variance (alpha >= -gamma)", alpha + gamma),
+        ]
+    }
+
+    fn news_impact_limits(&self, values: &[f64], _: f64) -> Vec<Constraint> {
+        let [_, alpha, _, gamma] = named(values);
+        // The response is exponential. At this slope, a shock of 20 deviations makes the volatility 20 times as high.
+        let steepest = 2.0 * ln(20.0) / 20.0;
+        let statement = "a shock of 20 deviations leaves the volatility below its own size";
+        [alpha - gamma, alpha + gamma].map(|slope| limit(statement, steepest - slope)).into()
     }
 
     fn is_random(&self, values: &[f64]) -> bool {

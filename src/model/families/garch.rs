@@ -1,9 +1,10 @@
 //! GARCH (Bollerslev): `h' = omega + beta h + alpha h z^2`.
 
+use super::safety::Quadratic;
 use super::{MEMORY_STARTS, Rules};
 use crate::model::autoregression::{Autoregression, ShockMoments};
 use crate::model::parameter::named;
-use crate::model::{Day, Origin, Parameter, Recursion};
+use crate::model::{Constraint, Day, Origin, Parameter, Recursion};
 use crate::numerics::Real;
 
 #[derive(Clone)]
@@ -39,11 +40,24 @@ impl<T: Real> Recursion<T> for Garch<T> {
     }
 }
 
+fn quadratic(values: &[f64], premium: f64, variance: f64) -> Quadratic {
+    let [omega, alpha, beta] = named(values);
+    Quadratic { floor: omega / variance, news: alpha, beta, leverage: alpha * premium * premium }
+}
+
 pub(super) struct GarchRules;
 
 impl Rules for GarchRules {
     fn parameters(&self) -> Vec<Parameter> {
         vec![Parameter::variance("omega"), Parameter::number("alpha", 0.0, 4.0), Parameter::number("beta", 0.0, 1.0)]
+    }
+
+    fn stability(&self, values: &[f64], premium: f64, variance: f64) -> Vec<Constraint> {
+        quadratic(values, premium, variance).stability()
+    }
+
+    fn news_impact_limits(&self, values: &[f64], variance: f64) -> Vec<Constraint> {
+        vec![quadratic(values, 0.0, variance).survives_rallies()]
     }
 
     fn is_random(&self, values: &[f64]) -> bool {

@@ -1,5 +1,6 @@
 //! GJR (Glosten, Jagannathan and Runkle): `h' = omega + beta h + (alpha + gamma [z < 0]) h z^2`.
 
+use super::safety::Quadratic;
 use super::{MEMORY_STARTS, Rules};
 use crate::model::autoregression::{Autoregression, ShockMoments};
 use crate::model::parameter::named;
@@ -41,6 +42,12 @@ impl<T: Real> Recursion<T> for Gjr<T> {
     }
 }
 
+fn quadratic(values: &[f64], premium: f64, variance: f64) -> Quadratic {
+    let [omega, alpha, beta, gamma] = named(values);
+    let feedback = if premium > 0.0 { alpha + gamma } else { alpha };
+    Quadratic { floor: omega / variance, news: alpha + 0.5 * gamma, beta, leverage: feedback * premium * premium }
+}
+
 pub(super) struct GjrRules;
 
 impl Rules for GjrRules {
@@ -56,6 +63,14 @@ impl Rules for GjrRules {
     fn constraints(&self, values: &[f64]) -> Vec<Constraint> {
         let [_, alpha, _, gamma] = named(values);
         vec![Constraint { field: "gamma", statement: "alpha + gamma >= 0", margin: alpha + gamma }]
+    }
+
+    fn stability(&self, values: &[f64], premium: f64, variance: f64) -> Vec<Constraint> {
+        quadratic(values, premium, variance).stability()
+    }
+
+    fn news_impact_limits(&self, values: &[f64], variance: f64) -> Vec<Constraint> {
+        vec![quadratic(values, 0.0, variance).survives_rallies()]
     }
 
     fn is_random(&self, values: &[f64]) -> bool {

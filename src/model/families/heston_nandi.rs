@@ -1,9 +1,10 @@
 //! Heston-Nandi: `h' = omega + beta h + alpha (z - gamma sqrt(h))^2`, plus a like term for each further lag.
 
+use super::safety::Quadratic;
 use super::{Factor, Rules};
 use crate::model::autoregression::{Autoregression, ShockMoments};
 use crate::model::parameter::named;
-use crate::model::{Day, Origin, Parameter, Recursion, VarianceState};
+use crate::model::{Constraint, Day, Origin, Parameter, Recursion, VarianceState};
 use crate::numerics::Real;
 
 #[derive(Clone, Copy)]
@@ -88,6 +89,15 @@ impl<T: Real> Recursion<T> for HestonNandi<T> {
     }
 }
 
+fn quadratic(values: &[f64], premium: f64, variance: f64) -> Quadratic {
+    Quadratic {
+        floor: values[0] / variance,
+        news: lags(values).map(|lag| lag.alpha).sum::<f64>() / variance,
+        beta: lags(values).map(|lag| lag.beta).sum(),
+        leverage: lags(values).map(|lag| lag.alpha * (lag.gamma + premium).square()).sum(),
+    }
+}
+
 pub(super) struct HestonNandiRules {
     pub lags: usize,
 }
@@ -133,6 +143,14 @@ impl Rules for HestonNandiRules {
 
     fn leverage_memory(&self, values: &[f64]) -> Vec<(usize, f64)> {
         (2..).step_by(3).zip(lags(values).map(|lag| lag.alpha * lag.gamma * lag.gamma)).collect()
+    }
+
+    fn stability(&self, values: &[f64], premium: f64, variance: f64) -> Vec<Constraint> {
+        quadratic(values, premium, variance).stability()
+    }
+
+    fn news_impact_limits(&self, values: &[f64], variance: f64) -> Vec<Constraint> {
+        quadratic(values, 0.0, variance).news_impact_limits()
     }
 
     fn is_random(&self, values: &[f64]) -> bool {

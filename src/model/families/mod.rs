@@ -1,6 +1,7 @@
 //! The variance families. Each file holds one recursion and the rules of its parameters.
 
 pub(super) mod component;
+mod component_cone;
 pub(super) mod constant;
 pub(super) mod egarch;
 pub(super) mod figarch;
@@ -9,6 +10,7 @@ pub(super) mod garch;
 pub(super) mod gjr;
 pub(super) mod heston_nandi;
 pub(super) mod ngarch;
+mod safety;
 
 use serde::{Deserialize, Serialize};
 
@@ -189,6 +191,17 @@ pub(crate) trait Rules: Sync {
 
     /// Conditions that a fit adds, to choose among parameters that describe the same model.
     fn conventions(&self, _values: &[f64]) -> Vec<Constraint> {
+        Vec::new()
+    }
+
+    /// Conditions under which the filter forgets its start and keeps the variance positive, whatever closes follow.
+    /// `variance` is that of the sample. The risk premium feeds the variance back into the shock, as leverage does.
+    fn stability(&self, _values: &[f64], _premium: f64, _variance: f64) -> Vec<Constraint> {
+        Vec::new()
+    }
+
+    /// Conditions under which a rally cannot collapse the variance, nor a crash take it far above the returns'.
+    fn news_impact_limits(&self, _values: &[f64], _variance: f64) -> Vec<Constraint> {
         Vec::new()
     }
 

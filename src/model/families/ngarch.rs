@@ -1,9 +1,10 @@
 //! NGARCH (Engle and Ng): `h' = omega + beta h + alpha h (z - gamma)^2`.
 
+use super::safety::Quadratic;
 use super::{MEMORY_STARTS, Rules};
 use crate::model::autoregression::{Autoregression, ShockMoments};
 use crate::model::parameter::named;
-use crate::model::{Day, Origin, Parameter, Recursion};
+use crate::model::{Constraint, Day, Origin, Parameter, Recursion};
 use crate::numerics::Real;
 
 #[derive(Clone)]
@@ -40,6 +41,11 @@ impl<T: Real> Recursion<T> for Ngarch<T> {
     }
 }
 
+fn quadratic(values: &[f64], premium: f64, variance: f64) -> Quadratic {
+    let [omega, alpha, beta, gamma] = named(values);
+    Quadratic { floor: omega / variance, news: alpha, beta, leverage: alpha * (gamma + premium).square() }
+}
+
 pub(super) struct NgarchRules;
 
 impl Rules for NgarchRules {
@@ -55,6 +61,14 @@ impl Rules for NgarchRules {
     fn leverage_memory(&self, values: &[f64]) -> Vec<(usize, f64)> {
         let [_, alpha, _, gamma] = named(values);
         vec![(2, alpha * gamma * gamma)]
+    }
+
+    fn stability(&self, values: &[f64], premium: f64, variance: f64) -> Vec<Constraint> {
+        quadratic(values, premium, variance).stability()
+    }
+
+    fn news_impact_limits(&self, values: &[f64], variance: f64) -> Vec<Constraint> {
+        quadratic(values, 0.0, variance).news_impact_limits()
     }
 
     fn is_random(&self, values: &[f64]) -> bool {

@@ -30,14 +30,29 @@ pub(super) fn value(context: &Context, jobs: &[Job], is_american: bool) -> Resul
     if jobs.len() == 1 {
         return Ok(vec![value_one(context, &Library::new(context), problem(0))]);
     }
-    // Contracts that can share a sweep go to one thread, the shortest first.
+    let series = series(context, jobs, is_american)?;
+    let value_series = |members: Vec<usize>| {
+        let library = Library::new(context);
+        members.into_iter().map(move |i| (i, value_one(context, &library, problem(i))))
+    };
+    let mut results: Vec<_> = match context.cancel.is_impatient() {
+        true => series.into_iter().flat_map(value_series).collect(),
+        false => series.into_par_iter().flat_map_iter(value_series).collect(),
+    };
+    results.sort_by_key(|&(i, _)| i);
+    Ok(results.into_iter().map(|(_, result)| result).collect())
+}
+
+/// The contracts that can share a sweep, and so go to one thread, the shortest first. Too much work is refused.
+pub(super) fn series(context: &Context, jobs: &[Job], is_american: bool) -> Result<Vec<Vec<usize>>> {
     let mut series: BTreeMap<_, Vec<usize>> = BTreeMap::new();
-    for (i, job) in jobs.iter().enumerate() {
-        let own_sweep = problem(i)
+    for (i, &job) in jobs.iter().enumerate() {
+        let problem = Problem { job, is_american, prepared: &context.prepared };
+        let own_sweep = problem
             .even_steps()
             .is_none()
             .then(|| (job.timeline.identity(), job.timeline.has_drops().then(|| job.strike.to_bits())));
-        series.entry((problem(i).side(), own_sweep)).or_default().push(i);
+        series.entry((problem.side(), own_sweep)).or_default().push(i);
     }
     series.values_mut().for_each(|members| members.sort_by_key(|&i| jobs[i].timeline.identity()));
     let days: u64 =
@@ -49,16 +64,7 @@ pub(super) fn value(context: &Context, jobs: &[Job], is_american: bool) -> Resul
         );
         return Err(Error::invalid("contracts", message));
     }
-    let value_series = |(_, members): (_, Vec<usize>)| {
-        let library = Library::new(context);
-        members.into_iter().map(move |i| (i, value_one(context, &library, problem(i))))
-    };
-    let mut results: Vec<_> = match context.cancel.is_impatient() {
-        true => series.into_iter().flat_map(value_series).collect(),
-        false => series.into_par_iter().flat_map_iter(value_series).collect(),
-    };
-    results.sort_by_key(|&(i, _)| i);
-    Ok(results.into_iter().map(|(_, result)| result).collect())
+    Ok(series.into_values().collect())
 }
 
 fn value_one(context: &Context, library: &Library, problem: Problem) -> Result<Valuation> {
@@ -130,8 +136,9 @@ fn greeks(context: &Context, library: &Library, now: &Reading, choice: Option<Ch
 
     // Wide enough to step over the joins of the interpolation, and of fourth order so that the width costs nothing.
     let days = job.timeline.days_of_variance();
-    let bump = (0.15 * (variance * days.min(days.sqrt())).sqrt()).clamp(1e-7, 0.02) * job.timeline.forward()
-        / job.timeline.growth();
+    let bump = (0.15 * (variance * days.min(days.sqrt())).sqrt()).clamp(1e-7, 0.02)
+        * context.spot()
+        * job.timeline.share_after_dividends();
     let [far_down, down, up, far_up] = [-2.0, -1.0, 1.0, 2.0].map(|steps| now.price(steps * bump, variance));
     let [calmer, wilder] = [0.99, 1.01].map(|scale: f64| now.price(0.0, variance * scale * scale));
     Greeks {
@@ -140,5 +147,6 @@ fn greeks(context: &Context, library: &Library, now: &Reading, choice: Option<Ch
         vega: (wilder - calmer) / (0.04 * variance) * context.variance_by_volatility(),
         theta: later - price,
         rho: (higher_rate - lower_rate) / (2.0 * RATE_BUMP),
+        ..Greeks::default()
     }
 }

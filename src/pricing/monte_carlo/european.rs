@@ -24,6 +24,8 @@ struct Case {
     discount: f64,
     forward: f64,
     has_drops: bool,
+    /// The recipe's, in money. The forward includes it.
+    lift: f64,
 }
 
 /// The cases that the contracts of one maturity share.
@@ -75,25 +77,23 @@ pub(in crate::pricing) fn value(context: &Context, jobs: &[Job], paths: u64) -> 
 impl Plan {
     fn new(context: &Context, worlds: &Worlds, timeline: &Timeline) -> Self {
         let mut recipes: Vec<Recipe> = Vec::new();
+        let is_lifted = timeline.has_drops() && timeline.share_after_dividends() < 0.5;
         let mut case = |world: World, timeline: &Timeline, spot_bump: f64| {
             let change = spot_bump * context.spot();
             let stops = if timeline.has_drops() { timeline.stops() } else { Vec::new() };
             let drops = stops.iter().enumerate().filter(|(_, stop)| stop.dividend > 0.0);
-            let recipe = Recipe {
-                world,
-                end: worlds.mark(timeline, timeline.trading_days() as usize),
-                drops: drops
-                    .map(|(i, stop)| {
-                        (worlds.mark(timeline, i), stop.dividend / (stop.growth * (context.spot() + change)))
-                    })
-                    .collect(),
-            };
+            let drops: Vec<_> = drops
+                .map(|(i, stop)| (worlds.mark(timeline, i), stop.dividend / (stop.growth * (context.spot() + change))))
+                .collect();
+            let lift = if is_lifted { drops.iter().map(|drop| drop.1).sum() } else { 0.0 };
+            let recipe = Recipe { world, end: worlds.mark(timeline, timeline.trading_days() as usize), drops, lift };
             let index = recipes.iter().position(|known| *known == recipe).unwrap_or_else(|| {
                 recipes.push(recipe);
                 recipes.len() - 1
             });
-            let forward = timeline.forward() + change * timeline.growth();
-            Case { recipe: index, discount: timeline.discount(), forward, has_drops: timeline.has_drops() }
+            let lift = lift * (context.spot() + change) * timeline.growth();
+            let forward = timeline.forward() + change * timeline.growth() + lift;
+            Case { recipe: index, discount: timeline.discount(), forward, has_drops: timeline.has_drops(), lift }
         };
         let base = case(World::Base, timeline, 0.0);
         let bumped = context.greeks.then(|| {
@@ -122,10 +122,22 @@ impl Plan {
             let mut legs = Vec::new();
             for &(weight, case) in terms {
                 let (sample, weight) = (&samples[case.recipe], weight * case.discount);
-                legs.push(Leg { sample, weight, side: job.side, forward: case.forward, strike: job.strike });
+                legs.push(Leg {
+                    sample,
+                    weight,
+                    side: job.side,
+                    forward: case.forward,
+                    strike: job.strike + case.lift,
+                });
                 // The sample goes below zero where a dividend wipes the share out; the price does not.
                 if case.has_drops && job.side == Side::Put {
-                    legs.push(Leg { sample, weight: -weight, side: Side::Put, forward: case.forward, strike: 0.0 });
+                    legs.push(Leg {
+                        sample,
+                        weight: -weight,
+                        side: Side::Put,
+                        forward: case.forward,
+                        strike: case.lift,
+                    });
                 }
             }
             estimate(&legs, controls)
@@ -161,7 +173,7 @@ impl Plan {
 
 /// The correction would hide paths that miss the forward, as they do when variance explodes.
 fn check_martingale(sample: &Sample, recipe: &Recipe) -> Result<()> {
-    let expected = 1.0 - recipe.drops.iter().map(|drop| drop.1).sum::<f64>();
+    let expected = 1.0 + recipe.lift - recipe.drops.iter().map(|drop| drop.1).sum::<f64>();
     let (ratio, error) = (sample.raw_mean.0 / expected, sample.raw_mean.1 / expected);
     if (ratio - 1.0).abs() <= (6.0 * error).clamp(0.01, 0.25) {
         return Ok(());

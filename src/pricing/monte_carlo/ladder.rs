@@ -21,17 +21,15 @@ pub(in crate::pricing) fn climb(
     simulate: impl Fn(&[usize], u64) -> Vec<Result<Valuation>>,
 ) -> Result<Vec<Result<Valuation>>> {
     context.cancel.before_slow_work();
+    check_first_rung(context, jobs, is_american)?;
     let all: Vec<usize> = (0..jobs.len()).collect();
     let Some(target) = context.method.target_error else {
         let unit = if context.method.sampling() == Sampling::Sobol { SCRAMBLINGS * GROUP } else { GROUP };
-        check_simulation(context, jobs, &all, is_american, context.method.paths)?;
         return Ok(simulate(&all, context.method.paths.next_multiple_of(unit as u64)));
     };
     let (mut results, mut rungs) = (vec![None; jobs.len()], std::collections::BTreeMap::from([(FIRST_RUNG, all)]));
     while let Some((paths, members)) = rungs.pop_first() {
-        check_simulation(context, jobs, &members, is_american, paths).map_err(|error| {
-            Error::invalid("method.target_error", format!("is too small for this batch: {}", error.message()))
-        })?;
+        check_simulation(context, jobs, &members, is_american, paths).map_err(out_of_reach)?;
         for (i, result) in members.iter().copied().zip(simulate(&members, paths)) {
             let share = if !is_american && american::may_exercise_later(&jobs[i]) { EUROPEAN_SHARE } else { 1.0 };
             let excess = result.as_ref().map_or(0.0, |found| found.standard_error.unwrap_or(0.0))
@@ -51,6 +49,19 @@ pub(in crate::pricing) fn climb(
         }
     }
     Ok(results.into_iter().map(|result| result.expect("every ladder has a top")).collect())
+}
+
+/// Refuses a batch that is too large for even the fewest paths that it could get.
+pub(in crate::pricing) fn check_first_rung(context: &Context, jobs: &[Job], is_american: bool) -> Result<()> {
+    let all: Vec<usize> = (0..jobs.len()).collect();
+    match context.method.target_error {
+        None => check_simulation(context, jobs, &all, is_american, context.method.paths),
+        Some(_) => check_simulation(context, jobs, &all, is_american, FIRST_RUNG).map_err(out_of_reach),
+    }
+}
+
+fn out_of_reach(error: Error) -> Error {
+    Error::invalid("method.target_error", format!("is too small for this batch: {}", error.message()))
 }
 
 fn check_simulation(context: &Context, jobs: &[Job], members: &[usize], is_american: bool, paths: u64) -> Result<()> {

@@ -19,6 +19,8 @@ pub(super) struct Recipe {
     pub end: Mark,
     /// Each drop, as a share of the forward for its day.
     pub drops: Vec<(Mark, f64)>,
+    /// Added to the result. Drops that leave a mean near zero would leave nothing to rescale.
+    pub lift: f64,
 }
 
 pub(super) fn simulate(worlds: &Worlds, recipes: &[&Recipe], floored: &mut f64) -> Vec<Sample> {
@@ -99,6 +101,9 @@ impl Recipe {
     fn apply(&self, marks: &[Mark], tape: &Tape) -> Row {
         let end = &tape.growth[row_of(marks, self.end)];
         let mut row = *end;
+        if self.lift > 0.0 {
+            row.as_flattened_mut().iter_mut().for_each(|value| *value += self.lift);
+        }
         for &(mark, share) in &self.drops {
             let growths = end.as_flattened().iter().zip(tape.growth[row_of(marks, mark)].as_flattened());
             for (value, (end, then)) in row.as_flattened_mut().iter_mut().zip(growths) {

@@ -57,8 +57,7 @@ impl<'a> Worlds<'a> {
     /// A cautious figure for the deviation of the log price at expiry: one too low only adds noise.
     pub fn deviation(&self, timeline: &Timeline) -> f64 {
         let variance = self.context.state.next_variance.min(typical_variance(self.context.prepared.model()));
-        let after_dividends = timeline.forward() / (timeline.growth() * self.context.spot());
-        (variance * timeline.days_of_variance()).sqrt().clamp(1e-6, 0.5) * after_dividends
+        (variance * timeline.days_of_variance()).sqrt().clamp(1e-6, 0.5) * timeline.share_after_dividends()
     }
 
     /// The relative bump of the spot for gamma. It shrinks with the paths, so that its bias stays well

@@ -1,26 +1,27 @@
 //! The running state of a revaluation: each underlying's pinned version, and the totals so far.
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::{BTreeMap, HashMap, HashSet};
 use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::setup::{Setup, shift_of, shifted_state};
+use super::holding::{Holding, Instrument, Outcome, accumulate, in_contract};
+use super::setup::{Setup, check_size};
 use crate::cancel::Cancel;
 use crate::error::{Error, ErrorKind, Result, at_most, quoted, within_range};
 use crate::limits;
-use crate::market::{Contract, Market, ResolvedMarket};
-use crate::pricing::{Greeks, Request, Valuation};
+use crate::market::Contract;
 use crate::rpc::{self, Total, revalue_response as reply};
-use crate::service::source::Source;
 use crate::service::{Desk, wire};
-use crate::store::check_name;
+use crate::store::{check_name, same_name};
 
 /// Warnings beyond this many are not told apart from those already sent, and are left out.
 const MOST_WARNINGS: usize = 10_000;
 
 pub(super) struct Book {
     setup: Arc<Setup>,
+    /// By the stored name.
+    spellings: HashMap<String, String>,
     holdings: BTreeMap<String, Result<Holding>>,
     positions: u64,
     failed: u64,
@@ -28,23 +29,30 @@ pub(super) struct Book {
     warnings: Vec<String>,
 }
 
-struct Holding {
-    source: Source,
-    market: Market,
-    /// One for each scenario.
-    totals: Vec<Total>,
-}
-
-/// One underlying's contracts in one scenario.
-struct Outcome {
-    spot: f64,
-    results: Vec<Result<Valuation>>,
-    warnings: Vec<String>,
+/// The positions in one underlying that are valued together, by their places, and their contracts.
+#[derive(Default)]
+struct Group {
+    members: Vec<(usize, Instrument)>,
+    contracts: Vec<Contract>,
 }
 
 impl Book {
     pub fn new(setup: Arc<Setup>) -> Self {
-        Self { setup, holdings: BTreeMap::new(), positions: 0, failed: 0, warned: HashSet::new(), warnings: Vec::new() }
+        let (spellings, holdings, warned) = Default::default();
+        Self { warnings: setup.warnings(), setup, spellings, holdings, positions: 0, failed: 0, warned }
+    }
+
+    /// Refuses a message that would make the run too large, before any of it is valued. Each underlying keeps the
+    /// spelling that it came with first, so that it has one version and one subtotal.
+    pub fn admit(&mut self, desk: &Desk, positions: &mut [rpc::Position]) -> Result<()> {
+        for name in
+            positions.iter_mut().map(|position| &mut position.underlying).filter(|name| check_name(name).is_ok())
+        {
+            let stored = desk.store.snapshot.spelling(name).into_owned();
+            name.clone_from(self.spellings.entry(stored).or_insert_with(|| name.clone()));
+            check_size("positions", self.spellings.len(), self.setup.scenarios.len())?;
+        }
+        Ok(())
     }
 
     /// Fixes the version of each underlying that is new to the run. It may wait for the database.
@@ -54,74 +62,50 @@ impl Book {
             if self.holdings.contains_key(name) || check_name(name).is_err() {
                 continue;
             }
-            let count = self.holdings.len() + 1;
-            if count > limits::BOOK_UNDERLYINGS || count * self.setup.scenarios.len() > limits::BOOK_TOTALS {
-                let (names, totals) = (limits::BOOK_UNDERLYINGS, limits::BOOK_TOTALS);
-                let message =
-                    format!("a run takes {names} underlyings, and {totals} of those times scenarios; split the book");
-                return Err(Error::invalid("positions", message));
-            }
-            let holding = self.hold(desk, name);
-            match &holding {
-                Ok(Holding { source, market, .. }) => {
-                    let as_of = wire::date_text(source.stored().and_then(|stored| stored.as_of));
-                    pins.push(reply::Pin {
-                        underlying: name.clone(),
-                        version: source.version(),
-                        as_of,
-                        spot: market.spot,
-                    });
+            let holding = match Holding::new(desk, &self.setup, name) {
+                Ok((holding, warnings)) => {
+                    let (version, spot) = (holding.source.version(), holding.market.spot);
+                    let as_of = wire::date_text(holding.source.stored().and_then(|stored| stored.as_of));
+                    pins.push(reply::Pin { underlying: name.clone(), version, as_of, spot });
+                    self.warn(name, warnings);
+                    Ok(holding)
                 }
                 // That is no fault of the positions', and a retry may get them.
-                Err(error) if error.kind() == ErrorKind::Storage => return Err(error.clone()),
-                Err(_) => {}
-            }
+                Err(error) if error.kind() == ErrorKind::Storage => return Err(error),
+                Err(error) => Err(error),
+            };
             self.holdings.insert(name.clone(), holding);
         }
         Ok(pins)
     }
 
-    fn hold(&mut self, desk: &Desk, name: &str) -> Result<Holding> {
-        let terms = self.setup.terms.get(name);
-        let version = terms.and_then(|terms| terms.version);
-        let source = Source::Stored(desk.store.peek(name, version).map_or_else(|| desk.store.get(name, version), Ok)?);
-        source.model_and_state().map_err(|error| Error::new(error.kind(), "underlying", error.message()))?;
-        let (market, warnings) =
-            desk.market(terms.and_then(|terms| terms.market.as_ref()).or(self.setup.market.as_ref()), &source)?;
-        ResolvedMarket::new(&market).map_err(|error| error.within("market"))?;
-        self.warn(name, warnings);
-        Ok(Holding { source, market, totals: vec![Total::default(); self.setup.scenarios.len()] })
-    }
-
     /// Values the next positions, which must have been pinned, and adds them to the totals.
     pub fn value(&mut self, desk: &Desk, positions: Vec<rpc::Position>, cancel: &Cancel) -> rpc::RevalueResponse {
-        let mut groups: BTreeMap<&str, (Vec<usize>, Vec<Contract>)> = BTreeMap::new();
+        let mut groups: BTreeMap<&str, Group> = BTreeMap::new();
         let mut answers: Vec<Result<Vec<reply::Value>>> = Vec::with_capacity(positions.len());
         for (i, position) in positions.iter().enumerate() {
             answers.push(self.contract_of(position).map(|contract| {
-                let group = groups.entry(&position.underlying).or_default();
-                group.0.push(i);
-                group.1.push(contract);
+                let Group { members, contracts } = groups.entry(&position.underlying).or_default();
+                members.push((i, contract.map_or(Instrument::Underlying, |_| Instrument::Option(contracts.len()))));
+                contracts.extend(contract);
                 Vec::new()
             }));
         }
-        let in_every_scenario = |(name, (_, contracts)): (&&str, &(_, Vec<Contract>))| -> Vec<Outcome> {
-            self.setup
-                .scenarios
-                .par_iter()
-                .map(|scenario| self.outcome(desk, name, contracts, scenario, cancel))
-                .collect()
+        let in_every_scenario = |(&name, group): (&&str, &Group)| -> Vec<Result<Outcome>> {
+            let holding = self.holdings[name].as_ref().expect("only pinned positions are grouped");
+            let outcome = |scenario| holding.outcome(desk, &self.setup, name, &group.contracts, scenario, cancel);
+            self.setup.scenarios.par_iter().map(outcome).collect()
         };
-        let outcomes: Vec<Vec<Outcome>> = groups.par_iter().map(in_every_scenario).collect();
+        let outcomes: Vec<Vec<Result<Outcome>>> = groups.par_iter().map(in_every_scenario).collect();
 
-        for ((name, (members, _)), outcomes) in groups.into_iter().zip(outcomes) {
+        for ((name, group), outcomes) in groups.into_iter().zip(outcomes) {
             let Some(Ok(holding)) = self.holdings.get_mut(name) else {
                 unreachable!("only pinned positions are grouped")
             };
-            for (member, i) in members.into_iter().enumerate() {
-                answers[i] = holding.add(&self.setup, &outcomes, member, positions[i].quantity);
+            for (i, instrument) in group.members {
+                answers[i] = holding.add(&self.setup, &outcomes, instrument, positions[i].quantity);
             }
-            self.warn(name, outcomes.into_iter().flat_map(|outcome| outcome.warnings));
+            self.warn(name, outcomes.into_iter().flatten().flat_map(|outcome| outcome.warnings));
         }
         let first_position = self.positions;
         self.positions += positions.len() as u64;
@@ -142,47 +126,53 @@ impl Book {
         }
     }
 
-    fn contract_of(&self, position: &rpc::Position) -> Result<Contract> {
+    /// `None` for the underlying itself.
+    fn contract_of(&self, position: &rpc::Position) -> Result<Option<Contract>> {
         at_most("id", position.id.len(), limits::NAME_BYTES)?;
         check_name(&position.underlying)?;
-        self.holdings[&position.underlying].as_ref().map_err(Error::clone)?;
+        let holding = self.holdings[&position.underlying].as_ref().map_err(Error::clone)?;
         within_range("quantity", position.quantity, -1e15, 1e15)?;
-        wire::required(position.contract.as_ref(), "").and_then(wire::valuation::decode_contract).map_err(in_contract)
+        match (&position.contract, position.is_underlying) {
+            (None, true) => Ok(None),
+            (None, false) => Err(Error::invalid("contract", "is required; for shares, set is_underlying")),
+            (Some(_), true) => Err(Error::invalid("is_underlying", "give either this or a contract, not both")),
+            (Some(contract), false) => {
+                holding.source.stored().map(|stored| stored.model_and_state()).transpose()?;
+                wire::valuation::decode_contract(contract).map(Some).map_err(in_contract)
+            }
+        }
     }
 
-    fn outcome(
-        &self,
-        desk: &Desk,
-        name: &str,
-        contracts: &[Contract],
-        scenario: &rpc::Scenario,
-        cancel: &Cancel,
-    ) -> Outcome {
-        let attempt = || {
-            let (holding, shift) = (self.holdings[name].as_ref().map_err(Error::clone)?, shift_of(scenario, name));
-            let (model, state) = holding.source.model_and_state()?;
-            let state = shifted_state(state, &shift);
-            state.check(model.family())?;
-            let moved = holding.market.shifted(1.0 + shift.spot, shift.rate, scenario.days_passed);
-            let market = moved.map_err(|error| error.within("market"))?;
-            let aged: Vec<Contract> = contracts
-                .iter()
-                .map(|contract| contract.aged(scenario.days_passed, &holding.market, &market))
-                .collect();
-            let request = Request {
-                method: self.setup.method,
-                greeks: self.setup.greeks,
-                ..Request::new(model, &state, &market, &aged)
-            };
-            let valuations = desk.pricer.until(cancel).value(&request)?;
-            let results = valuations.results.into_iter().map(|result| result.map_err(in_contract)).collect();
-            Ok(Outcome { spot: market.spot, results, warnings: valuations.warnings })
+    /// What only the whole book shows.
+    fn closing_warnings(&self) -> Vec<String> {
+        let is_held = |name: &str| {
+            self.holdings.contains_key(name)
+                || (!name.is_ascii() && self.holdings.keys().any(|held| same_name(held, name)))
         };
-        attempt().unwrap_or_else(|error: Error| Outcome {
-            spot: 0.0,
-            results: vec![Err(error); contracts.len()],
-            warnings: Vec::new(),
-        })
+        let mut warnings = self.setup.idle_names(is_held);
+        let held = || self.holdings.iter().filter_map(|(name, holding)| Some((quoted(name), holding.as_ref().ok()?)));
+        let dates = || held().filter_map(|(name, holding)| Some((holding.market.valuation_date?, name)));
+        if let Some(((first, early), (last, late))) = dates().min().zip(dates().max()).filter(|(a, b)| a.0 != b.0) {
+            warnings.push(format!(
+                "the totals add up values of different dates, from {first} for {early} to {last} for {late}; store the \
+                 missing closes, or value them all on {first}"
+            ));
+        }
+        let has_own = |name: &String| self.setup.terms_of(name).is_some_and(|terms| terms.market.is_some());
+        let sharing = self.holdings.keys().filter(|name| !has_own(name)).count();
+        if let Some(common) = self.setup.market.as_ref().filter(|_| sharing > 1) {
+            let fields = [
+                ("spot", common.spot.is_some()),
+                ("dividends", !common.dividends.is_empty()),
+                ("forwards", !common.forwards.is_empty()),
+            ];
+            warnings.extend(fields.into_iter().filter(|field| field.1).map(|(field, _)| {
+                format!(
+                    "setup.market.{field} served all of {sharing} underlyings; give each its own in setup.underlyings"
+                )
+            }));
+        }
+        warnings
     }
 
     fn warn(&mut self, name: &str, warnings: impl IntoIterator<Item = String>) {
@@ -195,6 +185,7 @@ impl Book {
 
     /// The totals of this many underlyings at a time, and last the book's.
     pub fn totals(self, per_message: usize) -> impl Iterator<Item = rpc::RevalueResponse> {
+        let warnings = [self.closing_warnings(), self.warnings].concat();
         let mut whole = vec![Total::default(); self.setup.scenarios.len()];
         for holding in self.holdings.values().flatten() {
             whole.iter_mut().zip(&holding.totals).for_each(|(whole, part)| accumulate(whole, part));
@@ -209,46 +200,6 @@ impl Book {
             Some(Vec::from_iter(subtotals.by_ref().take(per_message))).filter(|page| !page.is_empty())
         });
         let pages = pages.map(|subtotals| rpc::RevalueResponse { subtotals, ..Default::default() });
-        pages.chain([rpc::RevalueResponse { summary: Some(summary), ..Default::default() }])
+        pages.chain([rpc::RevalueResponse { summary: Some(summary), warnings, ..Default::default() }])
     }
-}
-
-impl Holding {
-    /// A position that fails in one scenario counts in none, so that totals can be compared.
-    fn add(&mut self, setup: &Setup, outcomes: &[Outcome], member: usize, quantity: f64) -> Result<Vec<reply::Value>> {
-        let valuation = |(outcome, scenario): (&Outcome, &rpc::Scenario)| {
-            outcome.results[member].clone().map_err(|error| match setup.scenarios.len() {
-                1 => error,
-                _ => Error::new(
-                    error.kind(),
-                    error.field(),
-                    format!("{}, in scenario {}", error.message(), quoted(&scenario.name)),
-                ),
-            })
-        };
-        let valuations: Vec<Valuation> = outcomes.iter().zip(&setup.scenarios).map(valuation).collect::<Result<_>>()?;
-        let value = |((valuation, Outcome { spot, .. }), total): ((Valuation, &Outcome), &mut Total)| {
-            let Greeks { delta, gamma, vega, theta, rho } = valuation.greeks.unwrap_or_default();
-            let [value, cash_delta, cash_gamma, vega, theta, rho] =
-                [valuation.price, delta * spot, gamma * spot * spot / 100.0, vega, theta, rho]
-                    .map(|each| quantity * each);
-            accumulate(total, &Total { value, cash_delta, cash_gamma, vega, theta, rho });
-            let greeks = valuation.greeks.map(wire::valuation::encode_greeks);
-            reply::Value { price: valuation.price, value, greeks, standard_error: valuation.standard_error }
-        };
-        Ok(valuations.into_iter().zip(outcomes).zip(&mut self.totals).map(value).collect())
-    }
-}
-
-fn accumulate(total: &mut Total, more: &Total) {
-    total.value += more.value;
-    total.cash_delta += more.cash_delta;
-    total.cash_gamma += more.cash_gamma;
-    total.vega += more.vega;
-    total.theta += more.theta;
-    total.rho += more.rho;
-}
-
-fn in_contract(error: Error) -> Error {
-    error.within("contract")
 }

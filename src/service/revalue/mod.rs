@@ -1,6 +1,7 @@
 //! `Revalue`: a book comes in and its values go out, a part at a time.
 
 mod book;
+mod holding;
 mod setup;
 
 use std::sync::Arc;
@@ -30,6 +31,7 @@ pub(super) async fn run(
         Arc::new(Setup::decode(message.setup.take().unwrap_or_default()).map_err(|error| error.within("setup"))?);
     let (mut book, scenarios) = (Book::new(setup.clone()), setup.scenarios.len());
     loop {
+        book.admit(&desk, &mut message.positions)?;
         let mut positions = message.positions.into_iter().peekable();
         while positions.peek().is_some() {
             let part: Vec<rpc::Position> = positions.by_ref().take(VALUES_AT_ONCE.div_ceil(scenarios)).collect();

@@ -1,6 +1,6 @@
 //! What holds for the whole of a revaluation.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 
 use crate::error::{Error, Result, at_most, quoted, within_range};
 use crate::limits;
@@ -9,6 +9,7 @@ use crate::model::VarianceState;
 use crate::pricing::Method;
 use crate::rpc;
 use crate::service::wire;
+use crate::store::same_name;
 
 pub(super) struct Setup {
     /// At least one.
@@ -28,6 +29,7 @@ impl Setup {
         }
         let method = wire::valuation::decode_method(&method.unwrap_or_default())
             .and_then(|method| method.check().map(|()| method));
+        check_size("underlyings", underlyings.len(), scenarios.len())?;
         let mut terms = HashMap::new();
         for (i, entry) in underlyings.into_iter().enumerate() {
             if let Some(twice) = terms.insert(entry.underlying.clone(), entry) {
@@ -45,6 +47,61 @@ impl Setup {
             greeks: !omit_greeks,
         })
     }
+
+    pub fn terms_of(&self, underlying: &str) -> Option<&rpc::revalue_setup::Terms> {
+        self.terms.get(underlying).or_else(|| respelt(&self.terms, underlying))
+    }
+
+    /// For shifts that are likelier to be percentages than decimals.
+    pub fn warnings(&self) -> Vec<String> {
+        let warning = |scenario: &rpc::Scenario| {
+            let (field, value) = scenario.shift.iter().chain(scenario.by_underlying.values()).find_map(|shift| {
+                let fields =
+                    [("spot", shift.spot, 1.5), ("volatility", shift.volatility, 5.0), ("rate", shift.rate, 0.1)];
+                fields
+                    .into_iter()
+                    .find(|&(_, value, usual)| value.abs() >= usual)
+                    .map(|(field, value, _)| (field, value))
+            })?;
+            let name = quoted(&scenario.name);
+            Some(format!(
+                "scenario {name} moves the {field} by {:.0}%; shifts are decimals, so 0.01 is 1%",
+                100.0 * value
+            ))
+        };
+        self.scenarios.iter().filter_map(warning).take(10).collect()
+    }
+
+    /// Warnings for what it says of underlyings that the book does not hold.
+    pub fn idle_names(&self, is_held: impl Fn(&str) -> bool) -> Vec<String> {
+        let of_scenarios = self.scenarios.iter().flat_map(|scenario| scenario.by_underlying.keys());
+        let groups = [
+            ("a scenario moves", BTreeSet::from_iter(of_scenarios)),
+            ("there are terms for", self.terms.keys().collect()),
+        ];
+        let warning = |(subject, names): (&str, BTreeSet<&String>)| {
+            let idle = Vec::from_iter(names.into_iter().filter(|name| !is_held(name)));
+            let named = Vec::from_iter(idle.iter().take(10).map(|name| quoted(name))).join(", ");
+            let more = if idle.len() > 10 { format!(" and {} more", idle.len() - 10) } else { String::new() };
+            (!idle.is_empty())
+                .then(|| format!("{subject} {named}{more}, which the book does not hold; that changed nothing"))
+        };
+        groups.into_iter().filter_map(warning).collect()
+    }
+}
+
+pub(super) fn check_size(field: &str, underlyings: usize, scenarios: usize) -> Result<()> {
+    let (names, totals) = (limits::BOOK_UNDERLYINGS, limits::BOOK_TOTALS);
+    if underlyings <= names && underlyings * scenarios <= totals {
+        return Ok(());
+    }
+    let message = format!("a run takes {names} underlyings, and {totals} of those times scenarios; split the book");
+    Err(Error::invalid(field, message))
+}
+
+/// The entry under another Unicode spelling of the name.
+fn respelt<'a, T>(entries: impl IntoIterator<Item = (&'a String, &'a T)>, name: &str) -> Option<&'a T> {
+    if name.is_ascii() { None } else { entries.into_iter().find(|entry| same_name(entry.0, name)).map(|entry| entry.1) }
 }
 
 fn check_scenario(scenario: &rpc::Scenario) -> Result<()> {
@@ -67,7 +124,8 @@ fn check_shift(shift: &rpc::scenario::Shift) -> Result<()> {
 }
 
 pub(super) fn shift_of(scenario: &rpc::Scenario, underlying: &str) -> rpc::scenario::Shift {
-    scenario.by_underlying.get(underlying).copied().or(scenario.shift).unwrap_or_default()
+    let own = scenario.by_underlying.get(underlying).or_else(|| respelt(&scenario.by_underlying, underlying));
+    own.copied().or(scenario.shift).unwrap_or_default()
 }
 
 pub(super) fn shifted_state(state: &VarianceState, shift: &rpc::scenario::Shift) -> VarianceState {

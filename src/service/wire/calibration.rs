@@ -24,6 +24,7 @@ pub fn decode_specification(request: &rpc::CalibrateRequest, stored: Option<&Mod
         fixed: request.fixed.clone(),
         variance_targeting: request.variance_targeting,
         start,
+        unconstrained: request.unconstrained,
         ..usual
     })
 }
@@ -62,6 +63,7 @@ pub fn encode_fit(fit: Fit) -> rpc::CalibrateResponse {
         converged: fit.converged,
         estimates: fit.estimates.into_iter().map(encode_estimate).collect(),
         log_likelihood: fit.log_likelihood,
+        unconstrained_log_likelihood: fit.unconstrained_log_likelihood,
         warnings: fit.warnings,
         diagnostics: Some(encode_diagnostics(&fit.diagnostics)),
         ..Default::default()
@@ -85,6 +87,7 @@ pub fn encode_quote_fit(fit: QuoteFit, request: &rpc::CalibrateRequest) -> rpc::
         dropped: quotes::encode_dropped(&fit.dropped),
         residuals: residuals.map(|residual| quotes::encode_residual(residual, &request.chains)).collect(),
         initial_variance: fit.initial_variance,
+        implied_forwards: fit.implied_forwards.iter().map(quotes::encode_forward).collect(),
         ..Default::default()
     }
 }

@@ -31,7 +31,14 @@ pub fn decode_protocol(request: &rpc::EvaluateRequest) -> Result<Protocol> {
 pub fn decode_contenders(request: &rpc::EvaluateRequest, rate: f64) -> Result<Vec<Contender>> {
     let contenders = each("models", &request.models, limits::CONTENDERS, |model| {
         let rpc::evaluate_request::Contender {
-            family, shock, mean, variance_targeting, further_lags, truncation, ..
+            family,
+            shock,
+            mean,
+            variance_targeting,
+            further_lags,
+            truncation,
+            unconstrained,
+            ..
         } = *model;
         let specification = calibration::decode_specification(
             &rpc::CalibrateRequest {
@@ -43,6 +50,7 @@ pub fn decode_contenders(request: &rpc::EvaluateRequest, rate: f64) -> Result<Ve
                 variance_targeting,
                 further_lags,
                 truncation,
+                unconstrained,
                 ..Default::default()
             },
             None,

@@ -3,7 +3,7 @@
 use super::{date_text, each, model, optional_date};
 use crate::error::Result;
 use crate::limits;
-use crate::market::{Date, Observation};
+use crate::market::{Calendar, Calendars, Date, Observation};
 use crate::model::PastDay;
 use crate::rpc;
 use crate::store::Underlying;
@@ -14,7 +14,7 @@ pub fn decode_observations(observations: &[rpc::Observation]) -> Result<Vec<Obse
     })
 }
 
-pub fn encode_underlying(underlying: &Underlying) -> rpc::Underlying {
+pub fn encode_underlying(underlying: &Underlying, calendars: &Calendars) -> rpc::Underlying {
     let tracking = underlying.tracking.as_ref();
     rpc::Underlying {
         name: underlying.name.clone(),
@@ -23,11 +23,15 @@ pub fn encode_underlying(underlying: &Underlying) -> rpc::Underlying {
         last_close: underlying.last_close,
         observation_count: underlying.observation_count as u64,
         model: tracking.map(|tracking| model::encode(&tracking.model)),
-        state: tracking.map(|tracking| model::encode_state(&tracking.state)),
+        state: underlying.state().map(|(state, _)| model::encode_state(state)),
         rate: underlying.rate,
         dividend_yield: underlying.dividend_yield,
         calendar: underlying.calendar.clone(),
         initial_variance: tracking.map(|tracking| tracking.initial_variance),
+        // The settings may have lost its calendar, and that must not hide it.
+        days_per_year: calendars.find(&underlying.calendar).unwrap_or_else(|_| Calendar::weekdays()).days_per_year(),
+        unusable_since: date_text(underlying.unusable_since()),
+        realized_variance: underlying.recent.and_then(|recent| recent.variance()),
     }
 }
 

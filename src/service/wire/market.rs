@@ -39,6 +39,9 @@ pub fn decode(market: &rpc::Market, stored: Defaults, calendars: &Calendars) -> 
     if !market.forwards.is_empty() && (market.dividend_yield.is_some() || !market.yield_curve.is_empty()) {
         return Err(Error::invalid("forwards", "give either forwards or a yield, not both"));
     }
+    if market.futures && (market.dividend_yield.is_some() || !market.yield_curve.is_empty()) {
+        return Err(Error::invalid("futures", "a futures contract has no yield; leave it out"));
+    }
     let intraday = market.intraday.map(|intraday| -> Result<Intraday> {
         // A forgotten spot would say in silence that nothing has moved today.
         required(market.spot, "spot")?;
@@ -64,10 +67,11 @@ pub fn decode(market: &rpc::Market, stored: Defaults, calendars: &Calendars) -> 
             rpc::DividendMethod::PresentValue => DividendMethod::PresentValue,
         },
         valuation_date: optional_date("valuation_date", &market.valuation_date)?.or(default_date),
-        days_per_year: market.days_per_year.unwrap_or(defaults.days_per_year),
+        days_per_year: market.days_per_year.unwrap_or(calendar.days_per_year()),
         calendar,
         intraday: intraday.transpose()?,
         overnight_share: market.overnight_share.unwrap_or(defaults.overnight_share),
+        futures: market.futures,
         ..defaults
     })
 }

@@ -4,10 +4,12 @@ use std::collections::BTreeMap;
 
 use super::market::{self, Defaults};
 use super::{date_text, each, enumeration, optional_date, required, valuation};
-use crate::calibration::{Chain, Criterion, Errors, Loss, Losses, Quote, Quoted, Reason, Residual, Screen};
+use crate::calibration::{
+    Chain, Criterion, Errors, ImpliedForward, Loss, Losses, Quote, Quoted, Reason, Residual, Screen,
+};
 use crate::error::{Error, Result, at_most};
 use crate::limits;
-use crate::market::{Calendars, Date, Observation};
+use crate::market::{Calendars, Date, Maturity, Observation};
 use crate::rpc::{self, DropReason};
 
 /// `defaults` serves every chain but for its close and its date, which come from the history.
@@ -100,6 +102,12 @@ pub fn encode_residual(residual: &Residual, chains: &[rpc::Chain]) -> rpc::Resid
     let id = chains[chain].quotes[quote].contract.as_ref().map(|contract| contract.id.clone()).unwrap_or_default();
     let (chain, quote) = (chain as u32, quote as u32);
     rpc::Residual { chain, quote, id, forward, market_price, model_price, market_volatility, model_volatility }
+}
+
+pub fn encode_forward(implied: &ImpliedForward) -> rpc::ImpliedForward {
+    let ImpliedForward { chain, expiry, trading_days, forward, dividend_yield, market_forward, .. } = *implied;
+    let expiry = if let Maturity::Date(date) = expiry { date.to_string() } else { String::new() };
+    rpc::ImpliedForward { chain: chain as u32, expiry, trading_days, forward, dividend_yield, market_forward }
 }
 
 pub fn encode_losses(losses: &Losses) -> rpc::Losses {

@@ -102,6 +102,7 @@ pub fn encode(valuation: &Valuation) -> rpc::Valuation {
     }
 }
 
-pub fn encode_greeks(Greeks { delta, gamma, vega, theta, rho }: Greeks) -> rpc::Sensitivities {
-    rpc::Sensitivities { delta, gamma, vega, theta, rho }
+pub fn encode_greeks(greeks: Greeks) -> rpc::Sensitivities {
+    let Greeks { delta, gamma, vega, theta, rho, theta_ex_dividend } = greeks;
+    rpc::Sensitivities { delta, gamma, vega, theta, rho, theta_ex_dividend }
 }

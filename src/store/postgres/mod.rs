@@ -62,7 +62,7 @@ pub(super) struct Postgres {
 }
 
 impl Postgres {
-    /// Makes the tables if there are none, unless it is only to be read.
+    /// Makes the tables if there are none, and brings an older store up to date, unless it is only to be read.
     pub fn open(address: &Address, is_read_only: bool) -> Result<Self> {
         let manager = Manager::new(address.config.clone(), address.tls.clone());
         let pool = Pool::builder(manager).max_size(address.connections).build().map_err(Failure::lasting)?;
@@ -70,11 +70,16 @@ impl Postgres {
         database.query(QUICK, async |client| {
             // Replicas that start together take turns. The number is "GRCH".
             client.batch_execute("BEGIN; SELECT pg_advisory_xact_lock(1196573512)").await?;
-            let exists = "SELECT EXISTS (SELECT FROM pg_class WHERE relname = 'garchd_format' AND pg_table_is_visible(oid))";
+            let exists =
+                "SELECT EXISTS (SELECT FROM pg_class WHERE relname = 'garchd_format' AND pg_table_is_visible(oid))";
             if !is_read_only && !client.query_one(exists, &[]).await?.try_get::<_, bool>(0)? {
                 client.batch_execute(&format!("{SCHEMA} INSERT INTO garchd_format VALUES ({FORMAT_VERSION})")).await?;
             }
-            check_format(client.query_one("SELECT format FROM garchd_format", &[]).await?.try_get::<_, i32>(0)? as u32)?;
+            let format = client.query_one("SELECT format FROM garchd_format", &[]).await?.try_get::<_, i32>(0)? as u32;
+            check_format(format)?;
+            if !is_read_only && format < FORMAT_VERSION {
+                client.batch_execute(&format!("UPDATE garchd_format SET format = {FORMAT_VERSION}")).await?;
+            }
             Ok(client.batch_execute("COMMIT").await?)
         })?;
         Ok(database)

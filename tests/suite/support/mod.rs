@@ -142,3 +142,15 @@ pub fn market_rows(name: &str) -> Vec<Vec<String>> {
     let text = std::fs::read_to_string(market_file(name)).unwrap();
     text.lines().skip(1).map(|line| line.split(',').map(|cell| cell.trim().to_owned()).collect()).collect()
 }
+
+/// A file's real closes between two dates, as the API's observations.
+pub fn market_closes(file: &str, first: &str, last: &str) -> Vec<Value> {
+    let observe = |row: Vec<String>| {
+        let cell = |column: usize| row[column].parse::<f64>().unwrap();
+        match row.len() {
+            4 => json!({"date": row[0], "close": cell(1), "dividend": cell(2), "split": cell(3)}),
+            _ => json!({"date": row[0], "close": cell(1)}),
+        }
+    };
+    market_rows(file).into_iter().filter(|row| (first..=last).contains(&row[0].as_str())).map(observe).collect()
+}
