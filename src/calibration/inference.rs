@@ -41,7 +41,9 @@ pub(super) fn infer(objective: &impl Objective, optimum: &Optimum, contacts: &[C
 
     // Along these directions the scores are uncorrelated and of unit variance.
     let directions = &open * whitening;
-    let hessian = hessian(objective, optimum, &(&units * &directions), has_kinks);
+    let steps = &units * &directions;
+    let hessian = hessian(objective, optimum, &steps, has_kinks)
+        - constraint_hessian(objective.space(), optimum, contacts, &steps);
     let (root, unbent) = split(&hessian, 1e-4);
     let spread = &directions * (&root * root.transpose());
 
@@ -84,6 +86,28 @@ fn hessian(objective: &impl Objective, optimum: &Optimum, directions: &Matrix, h
         if let Some(found) = has_kinks.then(central).flatten().or_else(forward) {
             change.copy_from(&found);
         }
+    }
+    directions.tr_mul(&changes).symmetric_part()
+}
+
+/// The active constraints' Hessians along these directions, weighted by their multipliers. On a curved constraint it is
+/// the Lagrangian that bends upwards, and the objective alone need not (Nocedal and Wright, 2006, section 12.5).
+fn constraint_hessian(space: &Space, optimum: &Optimum, contacts: &[Contact], directions: &Matrix) -> Matrix {
+    if contacts.is_empty() {
+        return Matrix::zeros(directions.ncols(), directions.ncols());
+    }
+    let normals = |point: Vector| {
+        let walls = space.walls(&point);
+        Matrix::from_fn(point.len(), contacts.len(), |row, column| walls[contacts[column].index].normal[row])
+    };
+    let here = normals(optimum.point.clone());
+    let (root, _) = split(&here.tr_mul(&here), SINGULAR);
+    let multipliers = &root * root.tr_mul(&here.tr_mul(&optimum.gradient));
+    let mut changes = Matrix::zeros(directions.nrows(), directions.ncols());
+    for (direction, mut change) in directions.column_iter().zip(changes.column_iter_mut()) {
+        let step = 1e-4 / direction.amax();
+        let [below, above] = [-step, step].map(|step| normals(&optimum.point + direction * step));
+        change.copy_from(&((above - below) * &multipliers / (2.0 * step)));
     }
     directions.tr_mul(&changes).symmetric_part()
 }

@@ -33,6 +33,8 @@ pub(super) struct Space {
 
 /// A limit that a point is on.
 pub(super) struct Contact {
+    /// Its place among [`Space::walls`].
+    pub index: usize,
     pub normal: Vector,
     pub statement: String,
 }
@@ -314,9 +316,9 @@ impl Space {
         let bounds = self.derived.iter().chain(&self.free).map(|&i| &self.parameters[i]).flat_map(|parameter| {
             [parameter.lower, parameter.upper].map(|bound| format!("the bound {} = {bound:?}", parameter.name))
         });
-        let walls = self.walls(point).into_iter().zip(constraints.chain(bounds));
-        let touching = walls.filter(|(wall, _)| wall.least > -TOUCHING && wall.normal.norm() > TOUCHING);
-        touching.map(|(wall, statement)| Contact { normal: wall.normal.normalize(), statement }).collect()
+        let walls = self.walls(point).into_iter().zip(constraints.chain(bounds)).enumerate();
+        let touching = walls.filter(|(_, (wall, _))| wall.least > -TOUCHING && wall.normal.norm() > TOUCHING);
+        touching.map(|(index, (wall, statement))| Contact { index, normal: wall.normal, statement }).collect()
     }
 }
 

@@ -25,15 +25,17 @@ fn assert_whole(server: &Server, format: u32) {
             .unwrap()
             .iter()
             .for_each(|(field, value)| assert_eq!(&stored[field], value, "{name} {field}"));
-        let quote = server
-            .price(json!({"source": {"underlying": name, "version": version}, "contracts": [put(100.0, 21)]}))
-            .unwrap();
-        assert_near!(
-            number(&quote["results"][0]["valuation"]["price"]),
-            number(&entry["price"]),
-            1e-9,
-            "{name} {version}"
-        );
+        let quote =
+            server.price(json!({"source": {"underlying": name, "version": version}, "contracts": [put(100.0, 21)]}));
+        match entry["price"].as_f64() {
+            Some(price) => assert_near!(
+                number(&quote.unwrap()["results"][0]["valuation"]["price"]),
+                price,
+                1e-9,
+                "{name} {version}"
+            ),
+            None => assert!(quote.unwrap_err().message().contains("is unusable"), "{name} {version}"),
+        }
     }
     // Filtering the stored closes again gives the stored state, so they are whole too.
     let refiltered = server.filter(json!({"underlying": "ngarch", "include_path": true})).unwrap();

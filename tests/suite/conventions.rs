@@ -85,7 +85,7 @@ fn rho_holds_a_forward_that_is_given() {
         }
     }
     for (change, field) in [
-        (json!({"dividend_yield": 0.01}), "market.dividend_yield"),
+        (json!({"dividend_yield": 0.01}), "market.futures"),
         (json!({"dividends": [{"amount": 1, "trading_days": 2}]}), "market.dividends"),
     ] {
         let reply = server.price(request(&constant(0.3), &merged(&futures, change), &call(80.0, 126)));
@@ -131,7 +131,7 @@ fn a_rate_that_looks_like_a_percentage_brings_a_warning() {
     };
     assert!(warns(&quote(json!({"rate": -0.55})), "if -0.55% was meant, send the decimal -0.0055"));
     assert!(warns(&quote(json!({"rate": 0.03, "dividend_yield": 0.5})), "dividend_yield is 0.5"));
-    assert!(warns(&quote(json!({"rate_curve": [{"trading_days": 20, "rate": 0.25}]})), "rate_curve is 0.25"));
+    assert!(warns(&quote(json!({"rate_curve": [{"years": 0.5, "rate": 0.25}]})), "rate_curve is 0.25"));
     assert_eq!(quote(json!({"rate": -0.0055, "dividend_yield": 0.08}))["warnings"], json!([]));
     store(&server, "A");
     assert!(warns(&server.filter(json!({"underlying": "A", "rate": -0.55})).unwrap(), "-55% a year"));
@@ -157,9 +157,11 @@ fn a_dividend_may_take_all_or_most_of_the_spot() {
         );
     }
     for contract in [call(1.0, 42), put(1.0, 42), american(call(9.0, 42)), american(put(9.0, 42))] {
-        let at = |rate| on("ENGINE_GRID", market(9.0, rate), &contract);
-        let bumped = (number(&at(0.04)["price"]) - number(&at(0.02)["price"])) / 0.02;
-        assert_near!(number(&at(0.03)["rho"]), bumped, 0.01 * bumped.abs() + 1e-3, "{contract}");
+        for (amount, rate) in [(9.0, 0.02), (9.0, 0.03), (12.0, 0.03), (12.0, 0.04)] {
+            let at = |shift: f64| on("ENGINE_GRID", market(amount, rate + shift), &contract);
+            let bumped = (number(&at(0.01)["price"]) - number(&at(-0.01)["price"])) / 0.02;
+            assert_near!(number(&at(0.0)["rho"]), bumped, 0.01 * bumped.abs() + 1e-3, "{contract} {amount} {rate}");
+        }
     }
 }
 
@@ -167,13 +169,12 @@ fn a_dividend_may_take_all_or_most_of_the_spot() {
 fn a_fit_far_from_its_quotes_is_published_only_by_force() {
     let server = Server::start();
     let mut panel = panel(&server, &ngarch_json(), &simulated_closes(400, 1), 1, "EXERCISE_EUROPEAN");
-    // No model gives a smile in which every other strike costs twenty times as much.
-    each_quote(&mut panel, |i, quote| quote["price"] = json!(if i % 2 == 0 { 0.02 } else { 30.0 }));
+    // No volatility gives one price to the calls of every strike and expiry.
     panel["chains"][0]["quotes"]
         .as_array_mut()
         .unwrap()
         .retain(|quote| quote["contract"]["type"] == "OPTION_TYPE_CALL");
-    panel["chains"][0]["quotes"].as_array_mut().unwrap().iter_mut().for_each(|quote| quote["price"] = json!(45.0));
+    each_quote(&mut panel, |_, quote| quote["price"] = json!(45.0));
     let request = merged(&panel, json!({"underlying": "A", "family": "FAMILY_CONSTANT", "publish": true}));
     let fit = server.calibrate(request.clone()).unwrap();
     assert!(fit["version"] == 0 && warns(&fit, "far from its quotes") && warns(&fit, "set force"), "{fit}");
@@ -192,8 +193,8 @@ fn a_simulation_that_is_too_large_is_refused_before_any_work() {
         Code::InvalidArgument,
         "method.paths",
     );
-    // The European parts would have left their coefficients there.
-    assert_eq!(server.metric("garchd_cache_entries"), Some(0.0));
+    // Only the model is there. The European parts would have left their coefficients too.
+    assert_eq!(server.metric("garchd_cache_entries"), Some(1.0));
 }
 
 #[test]

@@ -88,6 +88,7 @@ fn every_reference_fit_is_filtered_and_reached() {
         let mut fit = server.calibrate(request.clone()).unwrap();
         if let Some(free) = fit["unconstrained_log_likelihood"].as_f64() {
             println!("the safe region costs {:.2}: {}", free - number(&fit["log_likelihood"]), fit["warnings"]);
+            assert!(!warns(&fit, "singular"), "{case}");
             fit = server.calibrate(merged(&request, json!({"unconstrained": true}))).unwrap();
             assert!(warns(&fit, "outside the safe region"), "{case}");
         }

@@ -87,7 +87,10 @@ fn the_free_optimum_breaks_where_the_safe_one_does_not() {
         assert!(warns(&safe, "keeping to the safe region cost") && warns(&free, "outside the safe region"), "{safe}");
         assert_eq!(safe["unconstrained_log_likelihood"], free["log_likelihood"]);
         let is_far = |reply: &Value| warns(reply, "far from the recent realised");
-        assert!(kept.iter().all(|reply| reply["underlying"]["unusable_since"] == "" && !is_far(reply)), "{family}");
+        assert!(kept.iter().all(|reply| reply["underlying"]["unusable_since"] == ""), "{family}");
+        // The realised volatility remembers a crash for longer than some filters do.
+        assert!(50 * kept.iter().filter(|reply| is_far(reply)).count() < kept.len(), "{family}");
+        assert!(items(&safe["estimates"]).iter().any(|estimate| estimate["standard_error"].is_number()), "{safe}");
         let breakdown = broken.iter().position(|reply| reply["underlying"]["unusable_since"] != "").expect(family);
         assert!(broken[..breakdown].iter().any(is_far), "{family}");
         assert_eq!(broken.last().unwrap()["underlying"]["observation_count"], closes.len());
@@ -122,7 +125,7 @@ fn a_default_fit_takes_any_later_returns() {
 fn a_close_that_breaks_the_model_is_stored_and_quotes_say_so() {
     let mut server = Server::with_settings(&[("GARCHD_ADMIN_LISTEN", "127.0.0.1:0")]);
     let closes = simulated_closes(40, 1);
-    // A rise of 30% takes this model's variance to nothing.
+    // Two rises of 30% take this model's variance to nothing.
     let model = json!({"egarch": {"omega": -0.18, "alpha": -0.1, "beta": 0.98, "gamma": -0.1}});
     let calm = Vec::from_iter(
         closes
@@ -133,7 +136,7 @@ fn a_close_that_breaks_the_model_is_stored_and_quotes_say_so() {
     server.filter(json!({"underlying": "A", "observations": calm[..30], "model": model})).unwrap();
     assert_eq!(server.metric("garchd_unusable_states"), Some(0.0));
     let wild =
-        [130.0, 100.0, 101.0].into_iter().zip(&calm[30..]).map(|(price, close)| merged(close, json!({"close": price})));
+        [130.0, 170.0, 171.0].into_iter().zip(&calm[30..]).map(|(price, close)| merged(close, json!({"close": price})));
     let reply = server.filter(json!({"underlying": "A", "observations": Vec::from_iter(wild)})).unwrap();
     let since = closes[31]["date"].as_str().unwrap();
     assert!(warns(&reply, "the state is unusable") && reply["underlying"]["state"].is_null(), "{reply}");
@@ -167,7 +170,7 @@ fn a_close_that_breaks_the_model_is_stored_and_quotes_say_so() {
         server.filter(json!({"underlying": "A", "observations": calm[30..34], "allow_corrections": true})).unwrap();
     assert_eq!(corrected["underlying"]["unusable_since"], "");
     let again =
-        [130.0, 100.0].into_iter().zip(&calm[34..]).map(|(price, close)| merged(close, json!({"close": price})));
+        [130.0, 170.0].into_iter().zip(&calm[34..]).map(|(price, close)| merged(close, json!({"close": price})));
     assert!(warns(
         &server.filter(json!({"underlying": "A", "observations": Vec::from_iter(again)})).unwrap(),
         "unusable"

@@ -27,7 +27,8 @@ fn said(output: &Output) -> String {
 /// The flag of this name in a message, and the word after it, as a shell would pass them.
 #[track_caller]
 fn advice(message: &str, flag: &str) -> [String; 2] {
-    let (_, rest) = message.rsplit_once(&format!("{flag} ")).unwrap_or_else(|| panic!("no {flag} in {message}"));
+    let (_, rest) = message.rsplit_once(flag).unwrap_or_else(|| panic!("no {flag} in {message}"));
+    let rest = rest.trim_start_matches([' ', '=']);
     let mut quote = None;
     let in_word = |&character: &char| {
         quote = match (quote, character) {
@@ -107,7 +108,8 @@ fn a_column_that_could_change_a_book_stops_it_until_a_flag_settles_that() {
     let server = desk();
     let [european, american] = ["", "--american"].map(|flags| usual_book(&server, flags));
     for (title, cells, quantities, flag, expected) in [
-        ("Richtung", ["Long", "Short"], [500, 300], "--column", &european),
+        ("Our Side", ["Buyer", "Seller"], [500, -300], "--ignore", &european),
+        ("Is Short", ["N", "Y"], [500, 300], "--column", &european),
         ("Conversion Ratio", ["100", "100"], [5, -3], "--column", &european),
         ("Amer Flag", ["Y", "Y"], [500, -300], "--column", &american),
         ("Settlement Currency", ["USD", "EUR"], [500, -300], "--ignore", &european),
@@ -133,9 +135,9 @@ fn vendors_chains_come_to_the_same_quotes() {
     let words = |file: &str| format!("calibrate ACME --objective spot-variance --residuals --json --quotes {file}");
     let quotes = |output: &Output| {
         let fit = json_of(output);
-        let quote = |residual: &Value| {
-            format!("{:.2} {:.2}", number(&residual["moneyness"]), number(&residual["market_price"]))
-        };
+        // A wrong strike, side or expiry would leave a quote far from the model.
+        assert!(number(&fit["losses"]["implied_volatility"]["rmse"]) < 0.02, "{fit}");
+        let quote = |residual: &Value| format!("{:.2}", number(&residual["market_price"]));
         let mut quotes = Vec::from_iter(items(&fit["residuals"]).iter().map(quote));
         quotes.sort();
         quotes
@@ -179,7 +181,7 @@ fn vendors_closes_are_read_or_bring_advice() {
     let server = desk();
     let filter = |file: &str, more: &[String]| {
         let model = json!({"constant": {"omega": 1e-4}});
-        let output = try_with(&server, &format!("filter X --json --path --model {model} {file}"), more);
+        let output = try_with(&server, &format!("filter X --json --path --initial-variance 1e-4 --model {model} {file}"), more);
         server.try_run("delete X", &[]);
         output
     };

@@ -182,7 +182,8 @@ fn exercise<S: Simd>(simd: S, samples: &mut [[f64; LANES]], root_prices: &[(f64,
     let mut gain_before = zero;
     for (node, &roots) in root_prices.iter().enumerate() {
         let held = Lanes::load(simd, &samples[node]);
-        let gain = -held + payoff.damped(roots);
+        // A kink right on a node, as at the strike when holding on is worthless, must fall to one side of it.
+        let gain = -held + payoff.damped(roots) + 1e-150;
         let mut value = held + gain.at_least(0.0) + rebase.damped(roots);
         if (gain * gain_before).least() < 0.0 {
             let rise = (gain - gain_before).abs();
