@@ -41,9 +41,9 @@ pub(crate) fn fit_until(specification: &Specification, returns: &[f64], cancel: 
     let Ok(mut safe) = fit_within(&space, specification, nearby, returns, cancel) else { return free };
     if let Ok(free) = free
         && let Some(condition) = space.hazard(Region::Moderate, &free.model)
-        && let cost @ 0.005.. = free.log_likelihood - safe.log_likelihood
+        && let cost @ 5e-4.. = free.log_likelihood - safe.log_likelihood
     {
-        safe.warnings.push(cost_warning(&format!("{cost:.2} of log-likelihood"), condition));
+        safe.warnings.push(cost_warning(&format!("{cost:.3} of log-likelihood"), condition));
         safe.unconstrained_log_likelihood = Some(free.log_likelihood);
     }
     Ok(safe)

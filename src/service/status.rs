@@ -39,6 +39,12 @@ impl From<Error> for ItemError {
     }
 }
 
+impl From<Error> for crate::api::ItemError {
+    fn from(error: Error) -> Self {
+        Self { code: code(&error).into(), message: error.to_string() }
+    }
+}
+
 /// The delay is also in the header that gRPC's own retries obey.
 pub(super) fn exhausted(cause: &str, delay: Duration) -> Status {
     let (details, milliseconds) = (ErrorDetails::with_retry_info(Some(delay)), delay.as_millis() as u64);

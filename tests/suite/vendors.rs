@@ -181,7 +181,8 @@ fn vendors_closes_are_read_or_bring_advice() {
     let server = desk();
     let filter = |file: &str, more: &[String]| {
         let model = json!({"constant": {"omega": 1e-4}});
-        let output = try_with(&server, &format!("filter X --json --path --initial-variance 1e-4 --model {model} {file}"), more);
+        let output =
+            try_with(&server, &format!("filter X --json --path --initial-variance 1e-4 --model {model} {file}"), more);
         server.try_run("delete X", &[]);
         output
     };

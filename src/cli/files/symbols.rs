@@ -29,7 +29,7 @@ impl Symbol {
     /// Reads `SPY FEB2026 450 C [SPY 260202C00450000 100]`, which ends in the multiplier.
     fn bracketed(text: &str) -> Option<Self> {
         let inner = text.split_once('[')?.1.strip_suffix(']')?;
-        let sized = inner.rsplit_once(' ').and_then(|(code, size)| {
+        let sized = inner.rsplit_once(char::is_whitespace).and_then(|(code, size)| {
             Some(Self { multiplier: Some(size.parse::<u32>().ok()?.into()), ..Self::coded(code)? })
         });
         sized.or_else(|| Self::coded(inner))
@@ -55,7 +55,8 @@ impl Symbol {
     /// Reads brokers' `SPY 02/02/2026 450.00 C` and `SPY 02FEB26 450 Call`, and Bloomberg's
     /// `SPY US 02/02/26 C450 Equity`. All of them put the month first.
     fn spelled_out(text: &str) -> Option<Self> {
-        let words: Vec<&str> = text.split([' ', '-']).filter(|word| !word.is_empty()).take(10).collect();
+        let words: Vec<&str> =
+            text.split(|c: char| c.is_whitespace() || c == '-').filter(|word| !word.is_empty()).take(10).collect();
         let (root, rest) = match &words[..] {
             [root, "US", rest @ .., "Equity" | "Index"] | [root, rest @ .., "Equity" | "Index"] | [root, rest @ ..] => {
                 (root, rest)
@@ -91,8 +92,11 @@ impl Symbol {
     /// older `11 Jan 1075.00 (SPXW1128A1075-E)`.
     fn coded(text: &str) -> Option<Self> {
         let inner = text.split_once('(').and_then(|(_, rest)| rest.split([')', '-']).next()).unwrap_or(text);
-        let code =
-            inner.trim_start_matches("O:").trim_start_matches(['.', '-']).replace([' ', '_'], "").to_ascii_uppercase();
+        let code = inner
+            .trim_start_matches("O:")
+            .trim_start_matches(['.', '-'])
+            .replace(|c: char| c.is_whitespace() || c == '_', "")
+            .to_ascii_uppercase();
         let letter_at = code.rfind(|c: char| c.is_ascii_alphabetic()).filter(|_| code.is_ascii() && code.len() < 40)?;
         let (front, letter, digits) = (&code[..letter_at], code.as_bytes()[letter_at], &code[letter_at + 1..]);
         let pairs = front.bytes().rev().take_while(u8::is_ascii_digit).count().min(6) / 2;

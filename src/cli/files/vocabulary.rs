@@ -244,7 +244,7 @@ impl Role {
             return None;
         }
         // Units and currencies come in brackets, and some vendors number their columns.
-        let bare = plain(title.split(['(', '[']).find(|part| !part.trim().is_empty()).unwrap_or_default());
+        let bare = plain(title.split(['(', '[', '（']).find(|part| !part.trim().is_empty()).unwrap_or_default());
         let words = words(title);
         let is_adjusted = words.iter().any(|word| word.starts_with("adj"));
         // A price at a time of day, as in `bid_1545`, yields to one at the close.
