@@ -2,6 +2,7 @@
 #![allow(clippy::disallowed_methods, reason = "the platform's maths is an independent check")]
 
 mod access;
+mod answers;
 mod bad_input;
 mod books;
 mod catalog;
