@@ -3,7 +3,7 @@
 use std::pin::Pin;
 use std::time::{Duration, Instant};
 
-use garchd::rpc::{self, from_json};
+use garchd_api::rpc::{self, from_json};
 use serde_json::{Value, json};
 use tonic::Status;
 use tonic_health::pb::{HealthCheckRequest, health_client::HealthClient};

@@ -1,6 +1,6 @@
 //! Option valuation under GARCH dynamics.
 //!
-//! [`model`], [`market`], [`pricing`] and [`calibration`] are a plain library, with no knowledge of gRPC.
+//! [`model`], [`market`], [`pricing`], [`calibration`] and [`risk`] are a plain library, with no knowledge of gRPC.
 //!
 //! ```
 //! use garchd::market::{Contract, Exercise, Market, Maturity, Side};
@@ -18,21 +18,14 @@
 //! assert!((valuations.results.remove(0)?.price - 1.817).abs() < 1e-3);
 //! # Ok::<(), garchd::Error>(())
 //! ```
+#![warn(missing_docs)]
 
-pub mod api;
-pub mod calibration;
-mod cancel;
 #[doc(hidden)]
 pub mod cli;
-mod error;
-mod limits;
-pub mod market;
-pub mod model;
-mod numerics;
-pub mod pricing;
-pub mod rpc;
 mod service;
-mod store;
 
-pub use error::{Error, ErrorKind, Result};
-pub use numerics::Instructions;
+#[doc(inline)]
+pub use garchd_api::released as api;
+pub use garchd_core::{Error, ErrorKind, Instructions, Result};
+#[doc(inline)]
+pub use garchd_core::{calibration, market, model, pricing, risk};

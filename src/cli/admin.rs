@@ -12,7 +12,7 @@ use tonic_health::pb::{HealthCheckRequest, health_check_response::ServingStatus,
 use super::client::answer;
 use super::output::{self, Table};
 use crate::service::{self, Settings};
-use crate::store::Location;
+use garchd_store::Location;
 
 #[derive(Args)]
 pub(super) struct SettingsFile {

@@ -8,14 +8,14 @@ use clap::Args;
 
 use super::client::{Client, stored};
 use super::contract_rows::RowMarket;
-use super::contracts::Style;
-use super::files::{FileFlags, Kind, Role, Sheet, listed_underlying};
 use super::market::{HistoricalFlag, MarketFlags};
 use super::output::digits;
 use super::positions::{Entry, read_positions};
-use crate::error::quoted;
-use crate::rpc::{self, revalue_response::Pin, revalue_setup::Terms};
-use crate::store::{composed, same_name};
+use super::style::Style;
+use garchd_api::rpc::{self, revalue_response::Pin, revalue_setup::Terms};
+use garchd_core::error::quoted;
+use garchd_core::market::{composed, same_name};
+use garchd_files::{FileFlags, Kind, Role, Sheet, listed_underlying};
 
 /// A strike this many times the spot is in another unit.
 const FAR_STRIKE: f64 = 200.0;
@@ -51,7 +51,7 @@ impl BookFlags {
             self.multiplier.is_none_or(|units| units > 0.0 && units.is_finite()),
             "--multiplier must be above zero"
         );
-        let sheet = Sheet::read(&self.book, Kind::Book, files)?;
+        let sheet = Sheet::read(&self.book, Kind::Book, files, super::output::tell)?;
         let mut entries = read_positions(&sheet, &self.style, self.multiplier)?;
         ensure!(!entries.is_empty(), "{}: no row is a position", sheet.name);
         rename_roots(&mut entries, &sheet, client, files).await;

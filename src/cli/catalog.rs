@@ -5,7 +5,7 @@ use clap::Args;
 
 use super::client::{Connection, answer};
 use super::output::{self, Table, annual_volatility, percent};
-use crate::rpc;
+use garchd_api::rpc;
 
 const PAGE: u32 = 1000;
 

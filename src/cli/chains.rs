@@ -8,13 +8,13 @@ use clap::Args;
 use prost::Message;
 
 use super::contract_rows::{ContractReader, RowMarket, with_heading};
-use super::contracts::Style;
-use super::files::{FileFlags, Kind, Role, Row, Sheet, date};
 use super::history::History;
 use super::market::MethodFlags;
 use super::output::parse_enum;
-use crate::market::Date;
-use crate::rpc::{self, Loss, contract::Maturity, curve_point::Tenor};
+use super::style::Style;
+use garchd_api::rpc::{self, Loss, contract::Maturity, curve_point::Tenor};
+use garchd_core::market::Date;
+use garchd_files::{FileFlags, Kind, Role, Row, Sheet, date};
 
 #[derive(Args)]
 #[command(next_help_heading = "Quotes")]
@@ -83,7 +83,7 @@ impl QuoteFlags {
     /// A chain for each market in the file. `market` overrides what the file says.
     pub fn read(&self, market: &rpc::Market, history: &History, files: &FileFlags) -> Result<Vec<rpc::Chain>> {
         let Some(path) = &self.quotes else { return Ok(Vec::new()) };
-        let sheet = Sheet::read(path, Kind::Quotes, files)?;
+        let sheet = Sheet::read(path, Kind::Quotes, files, super::output::tell)?;
         let (market, has_spreads) =
             (with_heading(&sheet, market.clone()), sheet.has(Role::Bid) && sheet.has(Role::Ask));
         ensure!(
@@ -181,6 +181,7 @@ fn rate_curve(date: &str, chains: &[rpc::Chain]) -> Option<Vec<rpc::CurvePoint>>
         }
     }
     let point = |(expiry, rate): (&str, f64)| rpc::CurvePoint { tenor: Some(Tenor::Date(expiry.to_owned())), rate };
-    let is_curve = chains.len() > 1 && !date.is_empty() && (1..=crate::limits::MARKET_POINTS).contains(&rates.len());
+    let is_curve =
+        chains.len() > 1 && !date.is_empty() && (1..=garchd_core::limits::MARKET_POINTS).contains(&rates.len());
     is_curve.then(|| rates.into_iter().map(point).collect())
 }

@@ -10,7 +10,7 @@ use tonic::service::{Interceptor, interceptor::InterceptedService};
 use tonic::transport::{Certificate, Channel, ClientTlsConfig, Endpoint, Identity};
 use tonic::{Request, Response, Status};
 
-use crate::rpc::{self, garch_service_client::GarchServiceClient};
+use garchd_api::rpc::{self, garch_service_client::GarchServiceClient};
 
 pub(super) type Client = GarchServiceClient<InterceptedService<Channel, Bearer>>;
 

@@ -4,14 +4,14 @@ use std::collections::BTreeSet;
 
 use anyhow::{Result, ensure};
 
-use super::contracts::Style;
-use super::files::{
+use super::style::Style;
+use garchd_api::rpc::{self, Exercise, Settlement, contract::Maturity};
+use garchd_core::error::quoted;
+use garchd_core::market::Date;
+use garchd_files::{
     Role, Row, Sheet, Symbol, exercise_word, is_index_root, settlement_word, settles_in_the_morning, side_word,
     some_of, yes_or_no,
 };
-use crate::error::quoted;
-use crate::market::Date;
-use crate::rpc::{self, Exercise, Settlement, contract::Maturity};
 
 /// Reads the contracts of one file, and notes what their symbols leave unsaid.
 pub(super) struct ContractReader<'a> {

@@ -6,11 +6,12 @@ use anyhow::{Result, ensure};
 use clap::Args;
 
 use super::contract_rows::{ContractReader, RowMarket, with_heading};
-use super::files::{FileFlags, Kind, Sheet, date, side_word};
-use crate::error::at_most;
-use crate::limits;
-use crate::market::Date;
-use crate::rpc::{self, Exercise, OptionType, Settlement, contract::Maturity};
+use super::style::Style;
+use garchd_api::rpc::{self, OptionType, contract::Maturity};
+use garchd_core::error::at_most;
+use garchd_core::limits;
+use garchd_core::market::Date;
+use garchd_files::{FileFlags, Kind, Sheet, date, side_word};
 
 #[derive(Args)]
 #[command(next_help_heading = "Contracts")]
@@ -32,22 +33,6 @@ pub(super) struct ContractFlags {
 }
 
 #[derive(Args)]
-pub(super) struct Style {
-    /// Allow exercise at any close
-    #[arg(long)]
-    american: bool,
-    /// Allow exercise only at expiry, as is the default unless a file says otherwise
-    #[arg(long, conflicts_with = "american")]
-    european: bool,
-    /// Settle on the opening price of the last day
-    #[arg(long)]
-    pub morning: bool,
-    /// Do so for the symbols of these roots, such as SPX, separated by commas
-    #[arg(long, value_name = "ROOT", value_delimiter = ',')]
-    pub morning_root: Vec<String>,
-}
-
-#[derive(Args)]
 #[group(id = "maturity")]
 struct Maturities {
     /// Trading days to expiry, separated by commas
@@ -63,7 +48,7 @@ impl ContractFlags {
     pub fn read(&self, market: &rpc::Market, files: &FileFlags) -> Result<Vec<(rpc::Contract, rpc::Market)>> {
         if let Some(path) = &self.contracts {
             ensure!(self.maturity.expiry.len() <= 1, "--contracts takes one --expiry, for a file that gives none");
-            let sheet = Sheet::read(path, Kind::Contracts, files)?;
+            let sheet = Sheet::read(path, Kind::Contracts, files, super::output::tell)?;
             let market = with_heading(&sheet, market.clone());
             let mut reader =
                 ContractReader::new(&sheet, &self.style).with_expiry(self.maturity.expiry.first().copied())?;
@@ -87,23 +72,6 @@ impl ContractFlags {
             }
         }
         Ok(contracts)
-    }
-}
-
-impl Style {
-    pub fn exercise(&self) -> Option<Exercise> {
-        self.american.then_some(Exercise::American).or(self.european.then_some(Exercise::European))
-    }
-
-    pub fn contract(&self, option_type: OptionType, strike: f64, maturity: Maturity) -> rpc::Contract {
-        rpc::Contract {
-            id: String::new(),
-            r#type: option_type.into(),
-            exercise: self.exercise().unwrap_or(Exercise::European).into(),
-            strike,
-            maturity: Some(maturity),
-            settlement: if self.morning { Settlement::Morning } else { Settlement::Close }.into(),
-        }
     }
 }
 

@@ -7,14 +7,14 @@ use clap::Args;
 
 use super::chains::QuoteFlags;
 use super::client::{Client, Connection, answer, refusal};
-use super::files::{FileFlags, Kind, PendingFile};
 use super::forms::{Form, FormFlags};
 use super::history::HistoryFlags;
 use super::market::MarketFlags;
 use super::output::{self, parse_enum};
 use super::progress::Bars;
 use super::{report, scores};
-use crate::rpc::{self, Objective, Scheme, evaluate_request::Contender, evaluate_response::Event};
+use garchd_api::rpc::{self, Objective, Scheme, evaluate_request::Contender, evaluate_response::Event};
+use garchd_files::{FileFlags, Kind, PendingFile};
 
 #[derive(Args)]
 #[command(allow_negative_numbers = true)]

@@ -7,9 +7,9 @@ use clap::Args;
 use clap::builder::NonEmptyStringValueParser;
 
 use super::client::{Connection, answer};
-use super::files::{DateRange, FileFlags, message};
 use super::output::{self, Table, digits, percent};
-use crate::rpc;
+use garchd_api::rpc;
+use garchd_files::{DateRange, FileFlags, message};
 
 #[derive(Args)]
 #[command(allow_negative_numbers = true)]
@@ -55,7 +55,7 @@ impl Filter {
     pub async fn run(self) -> Result<()> {
         let request = rpc::FilterRequest {
             underlying: self.name,
-            observations: self.range.read_closes(self.file.as_deref(), &self.files)?,
+            observations: self.range.read_closes(self.file.as_deref(), &self.files, super::output::tell)?,
             model: self.model,
             rate: self.rate,
             initial_variance: self.initial_variance,

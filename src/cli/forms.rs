@@ -6,9 +6,9 @@ use std::fmt;
 use anyhow::{Result, ensure};
 use clap::Args;
 
-use super::files::number;
 use super::output::{enum_word, parse_enum};
-use crate::rpc::{Family, Mean, Shock};
+use garchd_api::rpc::{Family, Mean, Shock};
+use garchd_files::number;
 
 #[derive(Args)]
 #[command(next_help_heading = "Models")]

@@ -6,10 +6,10 @@ use anyhow::Result;
 use clap::Args;
 
 use super::client::{Client, stored};
-use super::files::{DateRange, FileFlags};
-use crate::market::Calendar;
-use crate::model::TRADING_DAYS_PER_YEAR;
-use crate::rpc;
+use garchd_api::rpc;
+use garchd_core::market::Calendar;
+use garchd_core::model::TRADING_DAYS_PER_YEAR;
+use garchd_files::{DateRange, FileFlags};
 
 #[derive(Args)]
 pub(super) struct HistoryFlags {
@@ -30,7 +30,7 @@ pub(super) struct History {
 
 impl HistoryFlags {
     pub async fn read(&self, client: &mut Client, files: &FileFlags) -> Result<History> {
-        let closes = self.range.read_closes(self.closes.as_deref(), files)?;
+        let closes = self.range.read_closes(self.closes.as_deref(), files, super::output::tell)?;
         let stored = match &self.name {
             Some(name) => stored(client, name).await,
             None => None,

@@ -3,12 +3,12 @@
 use anyhow::{Result, bail};
 use clap::Args;
 
-use super::files::{date, message, number};
 use super::output::parse_enum;
-use crate::error::quoted;
-use crate::market::Date;
-use crate::rpc::{self, cash_dividend::ExDay};
-use crate::store::same_name;
+use garchd_api::rpc::{self, cash_dividend::ExDay};
+use garchd_core::error::quoted;
+use garchd_core::market::Date;
+use garchd_core::market::same_name;
+use garchd_files::{date, message, number};
 
 #[derive(Args)]
 pub(super) struct SourceFlags {

@@ -8,8 +8,8 @@ mod chains;
 mod client;
 mod contract_rows;
 mod contracts;
+mod estimates;
 mod evaluate;
-mod files;
 mod filter;
 mod forms;
 mod history;
@@ -23,6 +23,7 @@ mod report;
 mod revalue;
 mod scenarios;
 mod scores;
+mod style;
 mod value;
 
 use std::io::{self, Write};

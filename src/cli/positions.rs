@@ -5,10 +5,10 @@ use std::collections::BTreeMap;
 use anyhow::Result;
 
 use super::contract_rows::{ContractReader, RowMarket, symbol_of};
-use super::contracts::Style;
-use super::files::{Class, Role, Row, Sheet, is_cash, is_total, short_word, side_word, some_of, yes_or_no};
-use crate::error::quoted;
-use crate::rpc;
+use super::style::Style;
+use garchd_api::rpc;
+use garchd_core::error::quoted;
+use garchd_files::{Class, Role, Row, Sheet, is_cash, is_total, short_word, side_word, some_of, yes_or_no};
 
 /// Those that exchanges use. A market value is rounded, so it shows a multiplier only as one of these.
 const USUAL_MULTIPLIERS: [f64; 11] = [1.0, 5.0, 10.0, 20.0, 25.0, 50.0, 100.0, 200.0, 250.0, 500.0, 1000.0];

@@ -2,7 +2,7 @@
 
 use indicatif::{MultiProgress, ProgressBar, ProgressFinish, ProgressStyle};
 
-use crate::rpc;
+use garchd_api::rpc;
 
 const STEPS: f64 = 1000.0;
 

@@ -8,7 +8,7 @@ use clap::Args;
 use super::client::{Connection, answer, refusal};
 use super::market::{HistoricalFlag, MarketFlags, SourceFlags};
 use super::output::{self, Table, digits, parse_enum, percent};
-use crate::rpc::{self, forecast_response::Horizon};
+use garchd_api::rpc::{self, forecast_response::Horizon};
 
 #[derive(Args)]
 #[command(allow_negative_numbers = true)]

@@ -1,54 +1,45 @@
 //! Several fits of the same data, side by side.
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, anyhow, ensure};
+use garchd_api::rpc::{self, CalibrateResponse, Loss};
+use garchd_api::wire;
+use garchd_core::calibration::{Candidate, RatioTest, rank};
 use serde_json::json;
-use statrs::distribution::{ChiSquared, ContinuousCDF};
 
 use super::forms::Form;
 use super::output::{self, Table, digits, percent};
 use super::scores;
-use crate::rpc::{self, CalibrateResponse, Family, Loss};
-
-impl Form {
-    /// Whether this is `general` with some parameters held, and nothing else.
-    fn is_special_case_of(self, general: Self) -> bool {
-        let (lags, general_lags) = (self.further_lags.unwrap_or(0), general.further_lags.unwrap_or(0));
-        let family_nests = match (self.family, general.family) {
-            (family, general) if family == general => lags <= general_lags,
-            (Family::Constant, _)
-            | (Family::Garch, Family::Ngarch | Family::Gjr | Family::Figarch | Family::NgarchComponent) => true,
-            (Family::Ngarch, Family::NgarchComponent) => true,
-            (Family::HestonNandi, Family::AffineComponent) => lags == 0,
-            _ => false,
-        };
-        self != general && family_nests && self.shock <= general.shock
-    }
-}
 
 type Entry = (Form, CalibrateResponse);
 
 pub(super) struct Ranking {
-    /// By the loss on quotes if there are any, else by BIC. There is at least one.
+    /// The best first. There is at least one.
     pub fits: Vec<Entry>,
     pub loss: Loss,
-}
-
-struct RatioTest {
-    restricted: Form,
-    general: Form,
-    statistic: f64,
-    degrees: u32,
-    p_value: f64,
+    /// Each after the restricted form and the general one.
+    ratio_tests: Vec<(Form, Form, RatioTest)>,
 }
 
 fn diagnostics(entry: &Entry) -> rpc::Diagnostics {
     entry.1.diagnostics.unwrap_or_default()
 }
 
+fn candidate(entry @ (_, fit): &Entry, loss: Loss) -> Result<Candidate> {
+    let model = wire::model::decode(fit.model.as_ref().context("the server sent a fit with no model")?)?;
+    let mut candidate = Candidate::new(model, fit.converged);
+    candidate.return_count = diagnostics(entry).return_count as usize;
+    candidate.parameter_count = diagnostics(entry).parameter_count as usize;
+    candidate.log_likelihood = fit.log_likelihood;
+    candidate.bic = diagnostics(entry).bic;
+    candidate.quote_error = scores::root_mean_square(fit.losses, loss);
+    Ok(candidate)
+}
+
 impl Ranking {
     /// A fit that failed is reported and left out, unless it is the only one.
     pub fn new(outcomes: Vec<(Form, Result<CalibrateResponse>)>, loss: Loss) -> Result<Self> {
-        let (is_alone, mut fits) = (outcomes.len() == 1, Vec::new());
+        let is_alone = outcomes.len() == 1;
+        let mut fits = Vec::new();
         for (form, outcome) in outcomes {
             match outcome {
                 Ok(fit) => fits.push((form, fit)),
@@ -57,46 +48,27 @@ impl Ranking {
             }
         }
         ensure!(!fits.is_empty(), "no model could be fitted");
-        ensure!(
-            fits.iter().all(|entry| diagnostics(entry).return_count == diagnostics(&fits[0]).return_count),
-            "the history changed between the fits; run it again"
-        );
-        let measure = |entry: &Entry| scores::root_mean_square(entry.1.losses, loss).unwrap_or(diagnostics(entry).bic);
-        fits.sort_by(|a, b| measure(a).total_cmp(&measure(b)));
-        Ok(Self { fits, loss })
-    }
-
-    /// A test for each pair of converged fits to returns that nest with no other fit between them.
-    fn ratio_tests(&self) -> Vec<RatioTest> {
-        let converged = || self.fits.iter().filter(|(_, fit)| fit.converged && fit.losses.is_none());
-        let test = |restricted: &Entry, general: &Entry| {
-            let is_between =
-                |other: &Entry| restricted.0.is_special_case_of(other.0) && other.0.is_special_case_of(general.0);
-            if !restricted.0.is_special_case_of(general.0) || converged().any(is_between) {
-                return None;
-            }
-            let degrees = diagnostics(general).parameter_count.checked_sub(diagnostics(restricted).parameter_count)?;
-            let statistic = 2.0 * (general.1.log_likelihood - restricted.1.log_likelihood);
-            let p_value = ChiSquared::new(degrees.into()).ok()?.sf(statistic);
-            Some(RatioTest { restricted: restricted.0, general: general.0, statistic, degrees, p_value })
-        };
-        converged().flat_map(|general| converged().filter_map(move |restricted| test(restricted, general))).collect()
+        let candidates: Vec<Candidate> = fits.iter().map(|entry| candidate(entry, loss)).collect::<Result<_>>()?;
+        let ranking = rank(&candidates).map_err(|_| anyhow!("the history changed between the fits; run it again"))?;
+        let named = |test: RatioTest| (fits[test.restricted].0, fits[test.general].0, test);
+        let ratio_tests = ranking.ratio_tests.into_iter().map(named).collect();
+        Ok(Self { fits: ranking.order.into_iter().map(|i| std::mem::take(&mut fits[i])).collect(), loss, ratio_tests })
     }
 
     pub fn to_json(&self) -> serde_json::Value {
         let fit = |(form, fit): &Entry| json!({"name": form.to_string(), "fit": rpc::to_json(fit)});
-        let test = |test: RatioTest| {
+        let test = |(restricted, general, test): &(Form, Form, RatioTest)| {
             json!({
-                "restricted": test.restricted.to_string(),
-                "general": test.general.to_string(),
+                "restricted": restricted.to_string(),
+                "general": general.to_string(),
                 "statistic": test.statistic,
-                "degrees_of_freedom": test.degrees,
+                "degrees_of_freedom": test.degrees_of_freedom,
                 "p_value": test.p_value,
             })
         };
         json!({
             "ranking": self.fits.iter().map(fit).collect::<Vec<_>>(),
-            "likelihood_ratio_tests": self.ratio_tests().into_iter().map(test).collect::<Vec<_>>(),
+            "likelihood_ratio_tests": self.ratio_tests.iter().map(test).collect::<Vec<_>>(),
         })
     }
 
@@ -120,15 +92,16 @@ impl Ranking {
                 note(fit),
             ]
         };
-        let test = |RatioTest { restricted, general, statistic, degrees, p_value }| {
-            vec![
-                general.to_string(),
-                restricted.to_string(),
-                format!("{statistic:.2}"),
-                degrees.to_string(),
-                digits(p_value, 2),
-            ]
-        };
+        let test =
+            |&(restricted, general, RatioTest { statistic, degrees_of_freedom, p_value, .. }): &(Form, Form, _)| {
+                vec![
+                    general.to_string(),
+                    restricted.to_string(),
+                    format!("{statistic:.2}"),
+                    degrees_of_freedom.to_string(),
+                    digits(p_value, 2),
+                ]
+            };
         let header =
             ["model", "parameters", "log-likelihood", "AIC", "BIC", "persistence", "long-run", "p(squares)", "note"];
         vec![
@@ -137,7 +110,7 @@ impl Ranking {
                 "",
                 &["model", "against", "likelihood ratio", "degrees", "p"],
                 2,
-                self.ratio_tests().into_iter().map(test),
+                self.ratio_tests.iter().map(test),
             ),
         ]
     }

@@ -10,13 +10,13 @@ use clap::Args;
 
 use super::book::{Book, BookFlags};
 use super::client::{Client, Connection, answer, refusal};
-use super::files::{FileFlags, Kind, PendingFile, some_of};
 use super::market::MethodFlags;
 use super::output::{self, Table};
 use super::progress::Bars;
 use super::scenarios::read_scenarios;
-use crate::error::quoted;
-use crate::rpc::{self, revalue_response as reply};
+use garchd_api::rpc::{self, revalue_response as reply};
+use garchd_core::error::quoted;
+use garchd_files::{FileFlags, Kind, PendingFile, some_of};
 
 const POSITIONS_PER_MESSAGE: usize = 4096;
 const COLUMNS: [&str; 14] = [

@@ -4,13 +4,13 @@ use std::path::Path;
 
 use anyhow::Result;
 
-use super::files::{FileFlags, Kind, Role, Sheet};
-use crate::rpc::{self, scenario::Shift};
+use garchd_api::rpc::{self, scenario::Shift};
+use garchd_files::{FileFlags, Kind, Role, Sheet};
 
 /// Rows that share a name make one scenario. A row with an underlying moves only that one.
 pub(super) fn read_scenarios(path: &Path, files: &FileFlags) -> Result<Vec<rpc::Scenario>> {
     use Role::{DaysPassed, LongRunVolatility, Rate, Scenario, Spot, Underlying, Volatility};
-    let sheet = Sheet::read(path, Kind::Scenarios, files)?;
+    let sheet = Sheet::read(path, Kind::Scenarios, files, super::output::tell)?;
     let mut scenarios: Vec<rpc::Scenario> = Vec::new();
     for row in sheet.rows() {
         let (name, days_passed) = (row.need(Scenario, row.text(Scenario))?.to_owned(), row.count(DaysPassed)?);

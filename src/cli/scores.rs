@@ -2,8 +2,8 @@
 
 use super::contracts::maturity_text;
 use super::output::{Table, annual_volatility, digits, enum_word, percent};
-use crate::rpc::evaluation::{Bucket, Score};
-use crate::rpc::{self, Loss, Losses};
+use garchd_api::rpc::evaluation::{Bucket, Score};
+use garchd_api::rpc::{self, Loss, Losses};
 
 const LOSS_COLUMNS: [&str; 12] = [
     "quotes",

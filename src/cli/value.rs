@@ -8,10 +8,10 @@ use prost::Message;
 
 use super::client::{Client, Connection, answer};
 use super::contracts::ContractFlags;
-use super::files::FileFlags;
 use super::market::{HistoricalFlag, MarketFlags, MethodFlags, SourceFlags};
 use super::output::{self, Table, digits, enum_word, percent};
-use crate::rpc::{self, contract::Maturity, greeks_response, price_response, price_response::result::Outcome};
+use garchd_api::rpc::{self, contract::Maturity, greeks_response, price_response, price_response::result::Outcome};
+use garchd_files::FileFlags;
 
 #[derive(Args)]
 #[command(allow_negative_numbers = true)]

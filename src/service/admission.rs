@@ -8,8 +8,8 @@ use tokio::sync::{Semaphore, oneshot};
 use tonic::Status;
 
 use super::status::{exhausted, panicked};
-use crate::cancel::Cancel;
-use crate::error::Result;
+use garchd_core::cancel::Cancel;
+use garchd_core::error::Result;
 
 /// However cheap they are.
 const MOST_JOBS: usize = 4096;

@@ -2,19 +2,21 @@
 
 use std::sync::Arc;
 
+use super::Desk;
 use super::publish::Verdict;
-use super::wire::market::Defaults;
-use super::{Desk, wire};
-use crate::calibration::evaluation::evaluate;
-use crate::calibration::{Chain, Monitor, Target, fit_quotes_with, fit_until};
-use crate::error::{Error, Result, at_most};
-use crate::limits;
-use crate::market::{
+use garchd_api::rpc::{self, Objective};
+use garchd_api::wire;
+use garchd_api::wire::market::Defaults;
+use garchd_core::calibration::evaluation::evaluate;
+use garchd_core::calibration::{Chain, Monitor, Target, fit_quotes_with, fit_until};
+use garchd_core::error::{Error, Result, at_most};
+use garchd_core::limits;
+use garchd_core::market::check_name;
+use garchd_core::market::{
     Calendar, Observation, Recent, calendar_warnings, check_rate, history_warnings, log_returns, percent_warning,
 };
-use crate::model::{TRADING_DAYS_PER_YEAR, first_variance};
-use crate::rpc::{self, Objective};
-use crate::store::{Underlying, Update, check_name};
+use garchd_core::model::{TRADING_DAYS_PER_YEAR, first_variance};
+use garchd_store::{Underlying, Update};
 
 /// The closes that a request works from.
 struct History {
@@ -165,7 +167,7 @@ impl Desk {
         let defaults = Defaults {
             rate: Some(history.rate),
             calendar: history.calendar.name(),
-            ..Defaults::of(history.stored.as_deref())
+            ..super::stored::defaults(history.stored.as_deref())
         };
         wire::quotes::decode_chains(chains, &history.closes, defaults, &self.calendars)
     }

@@ -2,12 +2,12 @@
 
 use std::sync::Arc;
 
-use super::{Desk, wire};
-use crate::error::{Error, Result, at_most};
-use crate::limits;
-use crate::market::Calendars;
-use crate::rpc;
-use crate::store::Underlying;
+use super::Desk;
+use garchd_api::rpc;
+use garchd_core::error::{Error, Result, at_most};
+use garchd_core::limits;
+use garchd_core::market::Calendars;
+use garchd_store::Underlying;
 
 const USUAL_PAGE: usize = 100;
 
@@ -16,7 +16,7 @@ impl Desk {
         let underlying = by_name(&request.name, |name| self.store.get(name, request.version))?;
         let warnings = Vec::from_iter(self.outage_warning().into_iter().chain(underlying.state_warning()));
         Ok(rpc::GetUnderlyingResponse {
-            underlying: Some(wire::history::encode_underlying(&underlying, &self.calendars)),
+            underlying: Some(super::stored::encode(&underlying, &self.calendars)),
             warnings,
         })
     }
@@ -75,7 +75,7 @@ fn page_size(given: u32) -> Result<usize> {
 /// Without their past days, which can run to thousands.
 fn summaries(underlyings: Vec<Arc<Underlying>>, count: usize, calendars: &Calendars) -> Vec<rpc::Underlying> {
     let summary = |underlying: &Arc<Underlying>| {
-        let mut message = wire::history::encode_underlying(underlying, calendars);
+        let mut message = super::stored::encode(underlying, calendars);
         message.state.iter_mut().for_each(|state| state.past_days = Vec::new());
         message
     };

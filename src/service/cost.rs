@@ -1,9 +1,9 @@
 //! What a request should take, in seconds of one core, judged from its size alone. Lanes rescale it as they learn.
 
-use crate::market::Date;
-use crate::model::{Family, Model};
-use crate::pricing::Method;
-use crate::rpc::{self, contract::Maturity};
+use garchd_api::rpc::{self, contract::Maturity};
+use garchd_core::market::Date;
+use garchd_core::model::{Family, Model};
+use garchd_core::pricing::Method;
 
 /// A valuation that should take longer waits with the books.
 pub(super) const HEAVIEST_QUOTE: f64 = 1.0;
@@ -28,7 +28,7 @@ pub(super) fn of_valuation(request: &rpc::PriceRequest, greeks: bool, model: &Mo
     };
     let (mut longest, mut americans, mut american_days) = (0.0_f64, 0.0, 0.0);
     for contract in &request.contracts {
-        let days = days(contract).clamp(0.0, crate::limits::TRADING_DAYS.into());
+        let days = days(contract).clamp(0.0, garchd_core::limits::TRADING_DAYS.into());
         longest = longest.max(days);
         if contract.exercise() == rpc::Exercise::American {
             (americans, american_days) = (americans + 1.0, american_days + days);
@@ -37,12 +37,12 @@ pub(super) fn of_valuation(request: &rpc::PriceRequest, greeks: bool, model: &Mo
     let (method, count) = (request.method.unwrap_or_default(), request.contracts.len() as f64);
     let is_named = method.engine() == rpc::Engine::MonteCarlo;
     let has_grid = model.family().has_one_factor() && !is_named;
-    let has_formula = model.affine_factors().is_some() && !is_named;
+    let has_formula = model.is_affine() && !is_named;
     let european_steps = if has_grid || has_formula { 0.0 } else { longest + count };
     let steps = european_steps + if has_grid { 0.0 } else { 3.0 * american_days };
     // A path's figure varies by about 3% of the spot once it is controlled.
     let for_target = method.target_error.map(|target| (0.03 / target).powi(2).max(4096.0) as u64);
-    let paths = method.paths.or(for_target).unwrap_or(Method::default().paths).min(crate::limits::PATHS) as f64;
+    let paths = method.paths.or(for_target).unwrap_or(Method::default().paths).min(garchd_core::limits::PATHS) as f64;
     let slowness = if matches!(model.family(), Family::Figarch { .. }) { 4.0 } else { 1.0 };
     let swept = if has_grid && (americans > 0.0 || !has_formula) { longest } else { 0.0 };
     let values = PER_CONTRACT * (count + 5.0) + PER_PATH_STEP * slowness * paths * steps + PER_SWEPT_DAY * swept;
@@ -52,8 +52,9 @@ pub(super) fn of_valuation(request: &rpc::PriceRequest, greeks: bool, model: &Mo
 
 pub(super) fn of_forecast(request: &rpc::ForecastRequest) -> f64 {
     let is_exact = request.measure() != rpc::Measure::Pricing;
-    let paths = if is_exact { 100 } else { request.paths.unwrap_or(Method::default().paths).min(crate::limits::PATHS) };
-    PER_PATH_STEP * paths as f64 * f64::from(request.trading_days.min(crate::limits::TRADING_DAYS)) + 1e-5
+    let paths =
+        if is_exact { 100 } else { request.paths.unwrap_or(Method::default().paths).min(garchd_core::limits::PATHS) };
+    PER_PATH_STEP * paths as f64 * f64::from(request.trading_days.min(garchd_core::limits::TRADING_DAYS)) + 1e-5
 }
 
 pub(super) fn of_write(request: &rpc::FilterRequest) -> f64 {

@@ -3,11 +3,11 @@
 use jiff::civil::date;
 
 use super::Desk;
-use crate::error::Result;
-use crate::market::{Calendar, Market, Observation};
-use crate::model::{Family, Mean, Measure, Model, Shock};
-use crate::pricing::Projection;
-use crate::store::Update;
+use garchd_core::error::Result;
+use garchd_core::market::{Calendar, Market, Observation};
+use garchd_core::model::{Family, Mean, Measure, Model, Shock};
+use garchd_core::pricing::Projection;
+use garchd_store::Update;
 
 const RATE: f64 = 0.04;
 

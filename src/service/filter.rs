@@ -1,10 +1,11 @@
 //! `Filter`.
 
-use super::{Desk, wire};
-use crate::error::{Error, Result};
-use crate::market::calendar_warnings;
-use crate::rpc;
-use crate::store::{Outcome, Update};
+use super::Desk;
+use garchd_api::rpc;
+use garchd_api::wire;
+use garchd_core::error::{Error, Result};
+use garchd_core::market::calendar_warnings;
+use garchd_store::{Outcome, Update};
 
 impl Desk {
     pub(super) fn filter(&self, request: &rpc::FilterRequest) -> Result<rpc::FilterResponse> {
@@ -42,7 +43,7 @@ impl Desk {
         }
         Ok(rpc::FilterResponse {
             log_likelihood: underlying.state().map_or(0.0, |(_, log_likelihood)| log_likelihood),
-            underlying: Some(wire::history::encode_underlying(&underlying, &self.calendars)),
+            underlying: Some(super::stored::encode(&underlying, &self.calendars)),
             path: path.into_iter().map(wire::history::encode_step).collect(),
             warnings,
         })

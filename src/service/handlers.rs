@@ -1,59 +1,27 @@
 //! Sends each RPC to the lane that suits it.
 
-use std::sync::Arc;
-
 use tonic::{Request, Response, Status, Streaming};
 
-use super::admission::{Lane, Lanes};
+use super::dispatcher::{Dispatcher, Reply};
 use super::layers::require_writer;
 use super::source::Source;
-use super::streams::{Stream, Streams, reports};
+use super::streams::{Stream, reports};
 use super::value::{self, Answers};
-use super::{Desk, cost, wire};
-use crate::calibration::Monitor;
-use crate::cancel::Cancel;
-use crate::error::{ErrorKind, Result};
-use crate::rpc::garch_service_server::GarchService;
-use crate::rpc::{self, calibrate_with_progress_response, evaluate_response};
+use super::{Desk, cost};
+use garchd_api::rpc::garch_service_server::GarchService;
+use garchd_api::rpc::{self, calibrate_with_progress_response, evaluate_response};
+use garchd_api::wire;
+use garchd_core::calibration::Monitor;
+use garchd_core::cancel::Cancel;
+use garchd_core::error::{ErrorKind, Result};
 
 /// A batch up to this size is first tried on the thread that read it, from the cache alone.
 const IN_PLACE_CONTRACTS: usize = 32;
 
-type Reply<T> = Result<Response<T>, Status>;
-
-#[derive(Clone)]
-pub(super) struct Handlers {
-    pub desk: Arc<Desk>,
-    pub lanes: Arc<Lanes>,
-    pub streams: Arc<Streams>,
-}
-
-impl Handlers {
-    async fn run<T: Send + 'static>(
-        &self,
-        lane: &Arc<Lane>,
-        cost: f64,
-        job: impl FnOnce(&Desk, &Cancel) -> Result<T> + Send + 'static,
-    ) -> Result<T, Status> {
-        let desk = self.desk.clone();
-        lane.run(cost, move |cancel| job(&desk, cancel))?.await
-    }
-
-    async fn on_store<T: Send + 'static>(
-        &self,
-        cost: f64,
-        job: impl FnOnce(&Desk) -> Result<T> + Send + 'static,
-    ) -> Reply<T> {
-        self.run(&self.lanes.store, cost, |desk, _| job(desk)).await.map(Response::new)
-    }
-
-    pub(super) fn lane_for(&self, cost: f64) -> &Arc<Lane> {
-        if cost <= cost::HEAVIEST_QUOTE { &self.lanes.quotes } else { &self.lanes.books }
-    }
-
+impl Dispatcher {
     /// From memory if it is there, and else from the database.
     async fn find(&self, source: Option<&rpc::Source>) -> Result<Source, Status> {
-        let within = |error: crate::Error| error.within("source");
+        let within = |error: garchd_core::Error| error.within("source");
         let source = wire::required(source, "source")?;
         if let Some(found) = self.desk.source_in_memory(source).map_err(within)? {
             return Ok(found);
@@ -90,7 +58,7 @@ impl Handlers {
 }
 
 #[tonic::async_trait]
-impl GarchService for Handlers {
+impl GarchService for Dispatcher {
     async fn price(&self, request: Request<rpc::PriceRequest>) -> Reply<rpc::PriceResponse> {
         let (request, answers) = self.value(request.into_inner(), false).await?;
         Ok(Response::new(answers.into_prices(request.contracts)))
@@ -202,7 +170,7 @@ impl GarchService for Handlers {
 
     async fn revalue(&self, request: Request<Streaming<rpc::RevalueRequest>>) -> Reply<Self::RevalueStream> {
         self.lanes.books.check_room()?;
-        self.streams.start(|outlet| super::revalue::run(self.clone(), request.into_inner(), outlet))
+        self.streams.start(|outlet| super::revalue::serve(self.clone(), request.into_inner(), outlet))
     }
 
     type WatchStream = Stream<rpc::WatchResponse>;

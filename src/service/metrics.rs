@@ -14,8 +14,8 @@ use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
 use prometheus_client::registry::Registry;
 use tonic::Code;
 
-use super::handlers::Handlers;
-use crate::market::Date;
+use super::dispatcher::Dispatcher;
+use garchd_core::market::Date;
 
 const CODES: [&str; 17] = [
     "OK",
@@ -46,26 +46,26 @@ pub(super) struct Metrics {
     requests: Family<Labels<2>, Counter>,
     seconds: Family<Labels<1>, Histogram, fn() -> Histogram>,
     /// Set once the state is loaded.
-    pub handlers: Arc<OnceLock<Handlers>>,
+    pub dispatcher: Arc<OnceLock<Dispatcher>>,
 }
 
 impl Metrics {
     pub fn new() -> Self {
-        let (mut registry, requests, handlers) = (Registry::default(), Family::default(), Arc::new(OnceLock::new()));
+        let (mut registry, requests, dispatcher) = (Registry::default(), Family::default(), Arc::new(OnceLock::new()));
         let seconds: Family<_, _, fn() -> Histogram> =
             Family::new_with_constructor(|| Histogram::new(exponential_buckets(25e-6, 2.5, 18)));
         registry.register("garchd_requests", "Calls that have ended", requests.clone());
         registry.register("garchd_request_seconds", "Time from the start of a call to its end", seconds.clone());
-        registry.register_collector(Box::new(Gauges(handlers.clone())));
+        registry.register_collector(Box::new(Gauges(dispatcher.clone())));
         // The names live as long as the process, which makes them free to use as labels.
         let method =
-            |name: String| (format!("/{}/{name}", crate::rpc::garch_service_server::SERVICE_NAME), &*name.leak());
+            |name: String| (format!("/{}/{name}", garchd_api::rpc::garch_service_server::SERVICE_NAME), &*name.leak());
         Self {
             registry,
-            methods: crate::rpc::method_names().into_iter().map(method).collect(),
+            methods: garchd_api::rpc::method_names().into_iter().map(method).collect(),
             requests,
             seconds,
-            handlers,
+            dispatcher,
         }
     }
 
@@ -86,7 +86,7 @@ impl Metrics {
 }
 
 /// What is read from the service at each scrape.
-struct Gauges(Arc<OnceLock<Handlers>>);
+struct Gauges(Arc<OnceLock<Dispatcher>>);
 
 impl fmt::Debug for Gauges {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -96,7 +96,7 @@ impl fmt::Debug for Gauges {
 
 impl Collector for Gauges {
     fn encode(&self, mut out: DescriptorEncoder) -> fmt::Result {
-        let Some(Handlers { desk, lanes, streams }) = self.0.get() else {
+        let Some(Dispatcher { desk, lanes, streams }) = self.0.get() else {
             return one(&mut out, "garchd_store_up", "Whether the database can be reached", ConstGauge::new(0));
         };
         let lanes = lanes.all().map(|lane| (lane, *lane.load()));

@@ -5,6 +5,7 @@ mod calibrate;
 mod catalog;
 mod cost;
 mod demo;
+mod dispatcher;
 mod filter;
 mod handlers;
 mod layers;
@@ -16,17 +17,18 @@ mod server;
 mod settings;
 mod source;
 mod status;
+mod stored;
 mod streams;
 mod telemetry;
+mod tokens;
 mod value;
 mod watch;
-mod wire;
 
 pub(crate) use self::server::serve;
 pub(crate) use self::settings::Settings;
-use crate::market::Calendars;
-use crate::pricing::Pricer;
-use crate::store::Store;
+use garchd_core::market::Calendars;
+use garchd_core::pricing::Pricer;
+use garchd_store::Store;
 
 /// What requests share. Its methods block, and take and give the API's messages.
 struct Desk {

@@ -1,12 +1,13 @@
 //! `Forecast` and `Simulate`.
 
+use super::Desk;
 use super::source::Source;
-use super::{Desk, wire};
-use crate::cancel::Cancel;
-use crate::error::Result;
-use crate::model::Measure;
-use crate::pricing::{Horizon, Method, Path, Projection, Simulation};
-use crate::rpc::{self, forecast_response, simulate_response};
+use garchd_api::rpc::{self, forecast_response, simulate_response};
+use garchd_api::wire;
+use garchd_core::cancel::Cancel;
+use garchd_core::error::Result;
+use garchd_core::model::Measure;
+use garchd_core::pricing::{Horizon, Method, Path, Projection, Simulation};
 
 const MESSAGE_BYTES: u64 = 1 << 20;
 
@@ -89,8 +90,10 @@ impl Messages {
         if self.sent >= self.paths {
             self.warnings.extend(self.simulation.floor_warning(self.floored));
         }
-        let paths =
-            paths.into_iter().map(|Path { prices, variances }| simulate_response::Path { prices, variances }).collect();
+        let paths = paths
+            .into_iter()
+            .map(|Path { prices, variances, .. }| simulate_response::Path { prices, variances })
+            .collect();
         Ok(Some(rpc::SimulateResponse {
             first_path,
             paths,

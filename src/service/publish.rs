@@ -1,10 +1,10 @@
 //! Whether a fit may become an underlying's model, and what to say when it does.
 
 use super::Desk;
-use crate::calibration::{ImpliedForward, QuoteFit};
-use crate::error::Result;
-use crate::rpc;
-use crate::store::{Underlying, Update};
+use garchd_api::rpc;
+use garchd_core::calibration::{ImpliedForward, QuoteFit};
+use garchd_core::error::Result;
+use garchd_store::{Underlying, Update};
 
 /// What publishing needs to know of a fit.
 #[derive(Default)]

@@ -15,15 +15,15 @@ use tonic_health::pb::health_server::HealthServer;
 use tonic_health::server::{HealthReporter, HealthService};
 
 use super::admission::Lanes;
-use super::handlers::Handlers;
+use super::dispatcher::Dispatcher;
 use super::metrics::Metrics;
 use super::streams::Streams;
 use super::{Desk, Settings, layers, telemetry};
-use crate::pricing::Pricer;
-use crate::rpc::DESCRIPTORS;
-use crate::rpc::garch_service_server::{GarchServiceServer, SERVICE_NAME};
-use crate::store::{Location, Policy, Store};
-use crate::{Instructions, limits};
+use garchd_api::rpc::DESCRIPTORS;
+use garchd_api::rpc::garch_service_server::{GarchServiceServer, SERVICE_NAME};
+use garchd_core::pricing::Pricer;
+use garchd_core::{Instructions, limits};
+use garchd_store::{Location, Policy, Store};
 
 /// Finds a peer that vanished without closing, and so ends its streams.
 const KEEPALIVE: Duration = Duration::from_secs(30);
@@ -64,12 +64,12 @@ pub(crate) async fn serve(settings: Settings, demo: bool) -> Result<()> {
     let (threads, background_threads) = settings.threads();
     let lanes =
         Lanes::new(threads, background_threads, Duration::from_millis(settings.quote_queue_milliseconds.into()))?;
-    let handlers =
-        Handlers { desk, lanes: Arc::new(lanes), streams: Arc::new(Streams::new(settings.max_streams as usize)) };
-    let streams = metrics.handlers.get_or_init(|| handlers.clone()).streams.clone();
+    let dispatcher =
+        Dispatcher { desk, lanes: Arc::new(lanes), streams: Arc::new(Streams::new(settings.max_streams as usize)) };
+    let streams = metrics.dispatcher.get_or_init(|| dispatcher.clone()).streams.clone();
 
     let request_bytes = (settings.request_megabytes as usize) << 20;
-    let services = layers::wrap(services(handlers, &health)?, metrics, access.tokens, request_bytes);
+    let services = layers::wrap(services(dispatcher, &health)?, metrics, access.tokens, request_bytes);
     let (drain, draining) = oneshot::channel::<()>();
     let router = builder.add_routes(services.into());
     let mut server =
@@ -117,13 +117,13 @@ async fn set_ready(health: &HealthReporter, is_ready: bool) {
     }
 }
 
-fn services(handlers: Handlers, health: &HealthReporter) -> Result<axum::Router> {
+fn services(dispatcher: Dispatcher, health: &HealthReporter) -> Result<axum::Router> {
     let reflection = || {
         tonic_reflection::server::Builder::configure()
             .register_encoded_file_descriptor_set(DESCRIPTORS)
             .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
     };
-    let routes = Routes::new(GarchServiceServer::new(handlers).max_decoding_message_size(limits::MESSAGE_BYTES))
+    let routes = Routes::new(GarchServiceServer::new(dispatcher).max_decoding_message_size(limits::MESSAGE_BYTES))
         .add_service(health_service(health))
         .add_service(reflection().build_v1()?)
         .add_service(reflection().build_v1alpha()?);

@@ -2,13 +2,14 @@
 
 use std::sync::Arc;
 
-use super::wire::market::Defaults;
-use super::{Desk, cost, wire};
-use crate::error::{Error, Result};
-use crate::market::{Date, Market, parse_date};
-use crate::model::{Model, VarianceState};
-use crate::rpc;
-use crate::store::Underlying;
+use super::{Desk, cost};
+use garchd_api::rpc;
+use garchd_api::wire;
+use garchd_core::error::{Error, Result};
+use garchd_core::market::{Date, Market, parse_date};
+use garchd_core::model::{Model, VarianceState};
+use garchd_core::risk::ModelSource;
+use garchd_store::Underlying;
 
 /// One snapshot, which serves the whole request.
 pub(super) enum Source {
@@ -90,7 +91,7 @@ impl Desk {
     pub(super) fn market(&self, market: Option<&rpc::Market>, source: &Source) -> Result<(Market, Vec<String>)> {
         let market = wire::market::decode(
             market.unwrap_or(&rpc::Market::default()),
-            Defaults::of(source.stored()),
+            super::stored::defaults(source.stored()),
             &self.calendars,
         )
         .map_err(|error| error.within("market"))?;

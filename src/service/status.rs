@@ -1,49 +1,9 @@
-//! Errors as gRPC sees them.
+//! The statuses that the server gives for reasons of its own.
 
 use std::time::Duration;
 
 use tonic::{Code, Status};
 use tonic_types::{ErrorDetails, StatusExt};
-
-use crate::error::{Error, ErrorKind};
-use crate::rpc::ItemError;
-
-fn code(error: &Error) -> Code {
-    match error.kind() {
-        ErrorKind::Invalid => Code::InvalidArgument,
-        ErrorKind::NotFound => Code::NotFound,
-        ErrorKind::Precondition => Code::FailedPrecondition,
-        ErrorKind::Conflict => Code::Aborted,
-        ErrorKind::Cancelled => Code::Cancelled,
-        ErrorKind::Numerical => Code::OutOfRange,
-        ErrorKind::Storage => Code::Unavailable,
-    }
-}
-
-impl From<Error> for Status {
-    fn from(error: Error) -> Self {
-        if error.field().is_empty() {
-            return Self::new(code(&error), error.to_string());
-        }
-        Self::with_error_details(
-            code(&error),
-            error.to_string(),
-            ErrorDetails::with_bad_request_violation(error.field(), error.message()),
-        )
-    }
-}
-
-impl From<Error> for ItemError {
-    fn from(error: Error) -> Self {
-        Self { code: code(&error).into(), message: error.to_string() }
-    }
-}
-
-impl From<Error> for crate::api::ItemError {
-    fn from(error: Error) -> Self {
-        Self { code: code(&error).into(), message: error.to_string() }
-    }
-}
 
 /// The delay is also in the header that gRPC's own retries obey.
 pub(super) fn exhausted(cause: &str, delay: Duration) -> Status {

@@ -9,8 +9,8 @@ use tonic::{Response, Status};
 use tracing::Instrument;
 
 use super::status::{exhausted, panicked};
-use crate::calibration::Progress;
-use crate::rpc;
+use garchd_api::rpc;
+use garchd_core::calibration::Progress;
 
 const BETWEEN_REPORTS: Duration = Duration::from_millis(100);
 

@@ -1,13 +1,14 @@
 //! `Price` and `Greeks`.
 
+use super::Desk;
 use super::source::Source;
-use super::{Desk, wire};
-use crate::cancel::Cancel;
-use crate::error::{Result, at_most};
-use crate::limits;
-use crate::market::Contract;
-use crate::pricing::{Request, Valuation};
-use crate::rpc::{self, greeks_response, price_response};
+use garchd_api::rpc::{self, greeks_response, price_response};
+use garchd_api::wire;
+use garchd_core::cancel::Cancel;
+use garchd_core::error::{Result, at_most};
+use garchd_core::limits;
+use garchd_core::market::Contract;
+use garchd_core::pricing::{Request, Valuation};
 
 pub(super) struct Answers {
     /// One for each contract.
@@ -37,9 +38,11 @@ impl Desk {
         let decoded: Vec<Result<Contract>> = request.contracts.iter().map(wire::valuation::decode_contract).collect();
         let contracts: Vec<Contract> = decoded.iter().flatten().copied().collect();
 
-        let implied_volatility = !request.omit_implied_volatility;
-        let request = Request { method, greeks, implied_volatility, ..Request::new(model, state, &market, &contracts) };
-        let valuations = self.pricer.until(cancel).value(&request)?;
+        let mut batch = Request::new(model, state, &market, &contracts);
+        batch.method = method;
+        batch.greeks = greeks;
+        batch.implied_volatility = !request.omit_implied_volatility;
+        let valuations = self.pricer.until(cancel).value(&batch)?;
         warnings.extend(valuations.warnings);
         warnings.extend(wire::valuation::unused_settings(&given, &valuations.results));
         let mut values = valuations.results.into_iter();

@@ -5,13 +5,13 @@ use std::sync::Arc;
 use tonic::Status;
 
 use super::cost;
-use super::handlers::Handlers;
+use super::dispatcher::Dispatcher;
 use super::source::Source;
 use super::streams::Outlet;
-use crate::error::{Error, at_most};
-use crate::limits;
-use crate::rpc;
-use crate::store::not_stored;
+use garchd_api::rpc;
+use garchd_core::error::{Error, at_most};
+use garchd_core::limits;
+use garchd_store::not_stored;
 
 pub(super) struct Subscription {
     name: String,
@@ -20,7 +20,7 @@ pub(super) struct Subscription {
 }
 
 impl Subscription {
-    pub async fn new(handlers: &Handlers, request: rpc::WatchRequest) -> Result<Self, Status> {
+    pub async fn new(dispatcher: &Dispatcher, request: rpc::WatchRequest) -> Result<Self, Status> {
         let rpc::WatchRequest { underlying: name, market, contracts, method, omit_implied_volatility, greeks } =
             request;
         at_most("contracts", contracts.len(), limits::WATCHED_CONTRACTS)?;
@@ -35,34 +35,34 @@ impl Subscription {
             .into());
         }
         // Another replica may have only just stored it.
-        let (desk, wanted) = (handlers.desk.clone(), name.clone());
-        handlers.lanes.store.run(cost::READ, move |_| desk.store.get(&wanted, None))?.await?;
+        let (desk, wanted) = (dispatcher.desk.clone(), name.clone());
+        dispatcher.lanes.store.run(cost::READ, move |_| desk.store.get(&wanted, None))?.await?;
         let request = Arc::new(rpc::PriceRequest { source: None, market, contracts, method, omit_implied_volatility });
         Ok(Self { name, request, greeks })
     }
 
-    pub async fn run(self, handlers: Handlers, outlet: Outlet<rpc::WatchResponse>) -> Result<(), Status> {
-        let mut draining = handlers.streams.draining.subscribe();
+    pub async fn run(self, dispatcher: Dispatcher, outlet: Outlet<rpc::WatchResponse>) -> Result<(), Status> {
+        let mut draining = dispatcher.streams.draining.subscribe();
         tokio::select! {
-            ending = self.follow(&handlers, &outlet) => ending,
+            ending = self.follow(&dispatcher, &outlet) => ending,
             _ = draining.wait_for(|&is_draining| is_draining) => Err(Status::unavailable("the server is stopping; watch again")),
         }
     }
 
-    async fn follow(&self, handlers: &Handlers, outlet: &Outlet<rpc::WatchResponse>) -> Result<(), Status> {
-        let mut heads = handlers.desk.store.snapshot.subscribe(&self.name).ok_or_else(|| not_stored(&self.name))?;
+    async fn follow(&self, dispatcher: &Dispatcher, outlet: &Outlet<rpc::WatchResponse>) -> Result<(), Status> {
+        let mut heads = dispatcher.desk.store.snapshot.subscribe(&self.name).ok_or_else(|| not_stored(&self.name))?;
         loop {
             // The version is read only once there is room, so a slow reader skips those in between.
             let send = outlet.room().await?;
             let underlying = heads.borrow_and_update().underlying.clone().ok_or_else(|| not_stored(&self.name))?;
-            let (as_of, last_close) = (super::wire::date_text(underlying.as_of), underlying.last_close);
-            let (desk, request, greeks) = (handlers.desk.clone(), self.request.clone(), self.greeks);
+            let (as_of, last_close) = (garchd_api::wire::date_text(underlying.as_of), underlying.last_close);
+            let (desk, request, greeks) = (dispatcher.desk.clone(), self.request.clone(), self.greeks);
             let source = Source::Stored(underlying);
             let cost = source.cost_of(&request, greeks)?;
             let job = move |cancel: &_| {
                 Ok(desk.value(&source, &request, greeks, cancel)?.into_greeks(request.contracts.clone()))
             };
-            let values = handlers.lane_for(cost).run_admitted(cost, job).await?;
+            let values = dispatcher.lane_for(cost).run_admitted(cost, job).await?;
             send(rpc::WatchResponse { as_of, last_close, values: Some(values) });
             heads.changed().await.map_err(|_| not_stored(&self.name))?;
         }

@@ -3,7 +3,7 @@
 use std::fs::File;
 use std::process::Command;
 
-use garchd::rpc::{self, from_json, garch_service_client::GarchServiceClient};
+use garchd_api::rpc::{self, from_json, garch_service_client::GarchServiceClient};
 use serde_json::json;
 use tonic::{Code, Request};
 use tonic_health::pb::{HealthCheckRequest, health_client::HealthClient};

@@ -2,7 +2,7 @@
 //!
 //! With `EXACT_ANSWERS` set they must be the same to the bit, which checks a change that should alter nothing.
 
-use garchd::rpc::{self, from_json, to_json};
+use garchd_api::rpc::{self, from_json, to_json};
 use prost::Name;
 use serde_json::{Value, json};
 use tonic::{Response, Status, Streaming};

@@ -1,6 +1,6 @@
 //! `Revalue` and `Watch`.
 
-use garchd::rpc::{self, from_json, to_json};
+use garchd_api::rpc::{self, from_json, to_json};
 use serde_json::{Value, json};
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::Code;

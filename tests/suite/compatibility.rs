@@ -76,6 +76,20 @@ fn every_postgres_format_opens_whole_and_prices_as_it_did() {
     }
 }
 
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn a_postgres_migration_that_fails_leaves_nothing_behind() {
+    let cluster = Cluster::new();
+    let url = crate::support::postgres::new_database(&cluster.url());
+    // The last table that the first migration makes.
+    psql(&url, &["--command", "CREATE TABLE garchd_closes (theirs text)"]);
+    let directory = tempfile::tempdir().unwrap();
+    let output = serve_command(directory.path()).env("GARCHD_DATABASE_URL", &url).output().unwrap();
+    assert!(crate::support::process::complaint(output).contains("garchd_closes"));
+    let tables = psql(&url, &["--command", "SELECT tablename FROM pg_tables WHERE tablename LIKE 'garchd%'"]);
+    assert_eq!(tables.trim(), "garchd_closes");
+}
+
 /// It names every field of each message, so it compiles only while they keep their shape.
 #[test]
 fn a_client_of_the_first_release_gets_the_same_answers() {

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::process::{Child, Command, Stdio};
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use garchd::rpc::{self, from_json, garch_service_client::GarchServiceClient};
+use garchd_api::rpc::{self, from_json, garch_service_client::GarchServiceClient};
 use serde_json::json;
 
 use crate::replicas::replica;

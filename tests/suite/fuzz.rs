@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use garchd::rpc::from_json;
+use garchd_api::rpc::from_json;
 use rand::{RngExt, SeedableRng, seq::IndexedRandom};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use serde_json::{Value, json};
@@ -83,13 +83,15 @@ fn no_request_panics_or_gives_a_number_that_is_not_one() {
             Ok(text)
         }
         let outcome = match rpc {
-            0 => call!(greeks, std::convert::identity::<garchd::rpc::GreeksRequest>, reply => format!("{reply:?}")),
+            0 => call!(greeks, std::convert::identity::<garchd_api::rpc::GreeksRequest>, reply => format!("{reply:?}")),
             1 => {
-                call!(calibrate, std::convert::identity::<garchd::rpc::CalibrateRequest>, reply => format!("{reply:?}"))
+                call!(calibrate, std::convert::identity::<garchd_api::rpc::CalibrateRequest>, reply => format!("{reply:?}"))
             }
-            2 => call!(evaluate, std::convert::identity::<garchd::rpc::EvaluateRequest>, reply => drain(reply).await?),
-            3 => call!(revalue, tokio_stream::once::<garchd::rpc::RevalueRequest>, reply => drain(reply).await?),
-            _ => call!(filter, std::convert::identity::<garchd::rpc::FilterRequest>, reply => format!("{reply:?}")),
+            2 => {
+                call!(evaluate, std::convert::identity::<garchd_api::rpc::EvaluateRequest>, reply => drain(reply).await?)
+            }
+            3 => call!(revalue, tokio_stream::once::<garchd_api::rpc::RevalueRequest>, reply => drain(reply).await?),
+            _ => call!(filter, std::convert::identity::<garchd_api::rpc::FilterRequest>, reply => format!("{reply:?}")),
         };
         request["observations"].take();
         match outcome {

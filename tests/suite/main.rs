@@ -23,6 +23,7 @@ mod least_squares;
 mod market;
 #[cfg(target_os = "linux")]
 mod overload;
+mod payoffs;
 mod projections;
 mod properties;
 mod quote_fits;

@@ -3,7 +3,7 @@
 use std::process::Command;
 use std::time::Duration;
 
-use garchd::rpc::{self, from_json};
+use garchd_api::rpc::{self, from_json};
 use serde_json::{Value, json};
 use tonic::{Code, Request};
 use tonic_types::StatusExt;

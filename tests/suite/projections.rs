@@ -3,7 +3,7 @@
 use garchd::market::Market;
 use garchd::model::{Family, Measure, Model, VarianceState};
 use garchd::pricing::{Horizon, Pricer, Projection};
-use garchd::rpc::{SimulateRequest, from_json};
+use garchd_api::rpc::{SimulateRequest, from_json};
 use prost::Message;
 use serde_json::json;
 

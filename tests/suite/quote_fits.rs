@@ -1,6 +1,6 @@
 //! Calibration to option quotes, on simulated chains.
 
-use garchd::rpc::{self, calibrate_with_progress_response::Event, from_json};
+use garchd_api::rpc::{self, calibrate_with_progress_response::Event, from_json};
 use serde_json::{Value, json};
 use tonic::Code;
 
@@ -327,7 +327,6 @@ fn progress_rises_and_ends_in_the_unary_result() {
         match RUNTIME.block_on(stream.message()).unwrap().unwrap().event.unwrap() {
             Event::Progress(progress) => shares.push(progress.done),
             Event::Result(result) => break result,
-            other => panic!("{other:?}"),
         }
     };
     assert!(!shares.is_empty() && shares.is_sorted() && shares[shares.len() - 1] <= 1.0, "{shares:?}");

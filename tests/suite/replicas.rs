@@ -4,7 +4,7 @@ use std::fs::{File, Permissions};
 use std::os::unix::fs::{MetadataExt, PermissionsExt, chown};
 use std::process::{Command, Stdio};
 
-use garchd::rpc::{self, from_json};
+use garchd_api::rpc::{self, from_json};
 use serde_json::json;
 use tonic::Code;
 

@@ -8,12 +8,12 @@ use anyhow::Result;
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
 use self::chart::{Axis, Chart, MOST_LINES, Points, day_number, legend};
-use super::calibrate::fit_tables;
 use super::contracts::maturity_text;
+use super::estimates::fit_tables;
 use super::output::{Table, annual_volatility, digits, enum_word};
 use super::ranking::Ranking;
 use super::scores;
-use crate::rpc::{self, Loss, OptionType};
+use garchd_api::rpc::{self, Loss, OptionType};
 
 const WIDE: (u32, u32) = (1100, 280);
 const SMALL: (u32, u32) = (364, 230);

@@ -12,10 +12,11 @@ use axum::middleware::{from_fn, from_fn_with_state};
 use tower::ServiceBuilder;
 use tower_http::catch_panic::CatchPanicLayer;
 
-pub(super) use self::access::{Tokens, require_writer};
+pub(super) use self::access::require_writer;
 use self::allowance::Allowance;
 use super::metrics::Metrics;
 use super::status::panicked;
+use super::tokens::Tokens;
 
 pub(super) fn wrap(services: Router, metrics: Arc<Metrics>, tokens: Tokens, request_bytes: usize) -> Router {
     services.layer(

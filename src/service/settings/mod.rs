@@ -12,10 +12,10 @@ use jiff::civil::Weekday;
 use serde::Deserialize;
 use tracing_subscriber::filter::Targets;
 
-use crate::Instructions;
-use crate::error::quoted;
-use crate::market::{Calendar, Calendars, Date, parse_date};
-use crate::store::Policy;
+use garchd_core::Instructions;
+use garchd_core::error::quoted;
+use garchd_core::market::{Calendar, Calendars, Date, parse_date};
+use garchd_store::Policy;
 
 /// Variables that the command line reads for itself.
 const NOT_SETTINGS: [&str; 7] = ["CONFIG", "SERVER", "TOKEN", "TOKEN_FILE", "CA_FILE", "CERTIFICATE_FILE", "KEY_FILE"];

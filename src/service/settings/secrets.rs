@@ -6,8 +6,8 @@ use anyhow::{Context, Result, bail, ensure};
 use tonic::transport::{Certificate, Identity, ServerTlsConfig};
 
 use super::Settings;
-use crate::service::layers::Tokens;
-use crate::store::{Address, Location};
+use crate::service::tokens::Tokens;
+use garchd_store::{Address, Location};
 
 const SHORTEST_TOKEN: usize = 16;
 

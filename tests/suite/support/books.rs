@@ -1,6 +1,6 @@
 //! Stored underlyings, and books on them.
 
-use garchd::rpc::{self, from_json, to_json};
+use garchd_api::rpc::{self, from_json, to_json};
 use serde_json::{Value, json};
 
 use super::models::ngarch_json;

@@ -1,6 +1,6 @@
 //! Simulated option chains: a known model's own prices, on dates of its own history.
 
-use garchd::rpc::{self, from_json, to_json};
+use garchd_api::rpc::{self, from_json, to_json};
 use serde_json::{Value, json};
 
 use super::process::{RUNTIME, Server};

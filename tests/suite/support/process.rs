@@ -7,8 +7,8 @@ use std::process::{Child, Command, Output, Stdio};
 use std::sync::LazyLock;
 use std::time::Duration;
 
-use garchd::rpc::garch_service_client::GarchServiceClient;
-use garchd::rpc::{from_json, to_json};
+use garchd_api::rpc::garch_service_client::GarchServiceClient;
+use garchd_api::rpc::{from_json, to_json};
 use serde_json::Value;
 use tempfile::TempDir;
 use tokio::runtime::Runtime;

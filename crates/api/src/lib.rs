@@ -1,0 +1,7 @@
+//! The gRPC API of garchd: its messages, and their conversion to the core's checked types.
+
+mod codec;
+mod json;
+pub mod released;
+pub mod rpc;
+pub mod wire;

@@ -1,0 +1,91 @@
+//! The market, with a stored underlying's defaults.
+
+use super::{each, enumeration, optional_date, required};
+use crate::rpc::{self, cash_dividend::ExDay, curve_point, forward};
+use garchd_core::error::{Error, Result};
+use garchd_core::limits::MARKET_POINTS;
+use garchd_core::market::{
+    Calendars, CashDividend, Curve, Date, DividendMethod, Forward, Intraday, Market, Maturity, Tenor, parse_date,
+};
+
+/// What a market takes where it is silent.
+#[derive(Clone, Copy, Default)]
+pub struct Defaults<'a> {
+    pub last_close: Option<f64>,
+    pub as_of: Option<Date>,
+    /// That of the mean equation too.
+    pub rate: Option<f64>,
+    pub dividend_yield: Option<f64>,
+    pub calendar: &'a str,
+}
+
+pub fn decode(market: &rpc::Market, stored: Defaults, calendars: &Calendars) -> Result<Market> {
+    let Defaults { last_close, as_of, .. } = stored;
+    let mut decoded = Market::new(required(market.spot.or(last_close), "spot")?, 0.0, 0.0);
+    let calendar = calendars.find(if market.calendar.is_empty() { stored.calendar } else { &market.calendar })?;
+    if !market.forwards.is_empty() && (market.dividend_yield.is_some() || !market.yield_curve.is_empty()) {
+        return Err(Error::invalid("forwards", "give either forwards or a yield, not both"));
+    }
+    if market.futures && (market.dividend_yield.is_some() || !market.yield_curve.is_empty()) {
+        return Err(Error::invalid("futures", "a futures contract has no yield; leave it out"));
+    }
+    let intraday = market.intraday.map(|intraday| -> Result<Intraday> {
+        // A forgotten spot would say in silence that nothing has moved today.
+        required(market.spot, "spot")?;
+        Ok(Intraday {
+            remaining: required(intraday.remaining, "intraday.remaining")?,
+            previous_close: required(intraday.previous_close.or(last_close), "intraday.previous_close")?,
+            filter_rate: stored.rate,
+        })
+    });
+    let default_date =
+        if intraday.is_some() { as_of.and_then(|as_of| calendar.days_after(as_of).next()) } else { as_of };
+    decoded.rate = curve(("rate", market.rate), ("rate_curve", &market.rate_curve), stored.rate)?;
+    decoded.dividend_yield =
+        curve(("dividend_yield", market.dividend_yield), ("yield_curve", &market.yield_curve), stored.dividend_yield)?;
+    decoded.forwards = each("forwards", &market.forwards, MARKET_POINTS, forward)?;
+    decoded.dividends = each("dividends", &market.dividends, MARKET_POINTS, dividend)?;
+    decoded.dividend_method = match enumeration(market.dividend_method, "dividend_method")? {
+        rpc::DividendMethod::Unspecified | rpc::DividendMethod::Drop => DividendMethod::Drop,
+        rpc::DividendMethod::PresentValue => DividendMethod::PresentValue,
+    };
+    decoded.valuation_date = optional_date("valuation_date", &market.valuation_date)?.or(default_date);
+    decoded.days_per_year = market.days_per_year.unwrap_or(calendar.days_per_year());
+    decoded.calendar = calendar;
+    decoded.intraday = intraday.transpose()?;
+    decoded.overnight_share = market.overnight_share.unwrap_or(decoded.overnight_share);
+    decoded.futures = market.futures;
+    Ok(decoded)
+}
+
+fn curve(
+    (flat_field, flat): (&str, Option<f64>),
+    (field, points): (&str, &[rpc::CurvePoint]),
+    stored: Option<f64>,
+) -> Result<Curve> {
+    let point = |point: &rpc::CurvePoint| match required(point.tenor.as_ref(), "tenor")? {
+        curve_point::Tenor::Years(years) => Ok((Tenor::Years(*years), point.rate)),
+        curve_point::Tenor::Date(date) => Ok((Tenor::Date(parse_date("date", date)?), point.rate)),
+    };
+    match (flat, points) {
+        (flat, []) => Ok(Curve::Flat(flat.or(stored).unwrap_or(0.0))),
+        (None, points) => each(field, points, MARKET_POINTS, point).map(Curve::Points),
+        (Some(_), _) => Err(Error::invalid(field, format!("give either this or {flat_field}, not both"))),
+    }
+}
+
+fn forward(forward: &rpc::Forward) -> Result<Forward> {
+    let maturity = match required(forward.maturity.as_ref(), "maturity")? {
+        forward::Maturity::Expiry(date) => Maturity::Date(parse_date("expiry", date)?),
+        forward::Maturity::TradingDays(days) => Maturity::TradingDays(*days),
+    };
+    Ok(Forward { maturity, price: forward.price })
+}
+
+fn dividend(dividend: &rpc::CashDividend) -> Result<CashDividend> {
+    let ex_day = match required(dividend.ex_day.as_ref(), "ex_day")? {
+        ExDay::ExDate(date) => Maturity::Date(parse_date("ex_date", date)?),
+        ExDay::TradingDays(days) => Maturity::TradingDays(*days),
+    };
+    Ok(CashDividend { amount: dividend.amount, ex_day })
+}

@@ -1,0 +1,100 @@
+//! What traders use in place of a model: Black-Scholes, at one volatility or on a fitted surface.
+
+use super::Pricing;
+use crate::calibration::panel::{Mark, Session};
+use crate::calibration::quotes::yardstick::{Yardstick, weighted_errors};
+use crate::calibration::{Matrix, Vector, gauss_newton};
+use crate::pricing::black::time_value;
+
+const LOWEST_VOLATILITY: f64 = 0.01;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Benchmark {
+    /// One volatility, fitted under the loss.
+    BlackScholes,
+    /// Dumas, Fleming and Whaley's: a quadratic in strike and time, regressed on implied volatilities.
+    AdHoc,
+    /// The same surface, fitted under the loss by which it is judged.
+    AdHocOnLoss,
+}
+
+/// `max(0.01, a0 + a1 K + a2 K^2 + a3 t + a4 t^2 + a5 K t)`, with `K` measured from one strike for the sake of rounding.
+#[derive(Clone)]
+pub(super) struct Surface {
+    centre: f64,
+    /// The terms that the quotes could fix.
+    used: Vec<usize>,
+    coefficients: Vector,
+}
+
+impl Benchmark {
+    pub const ALL: [Self; 3] = [Self::BlackScholes, Self::AdHoc, Self::AdHocOnLoss];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::BlackScholes => "black-scholes",
+            Self::AdHoc => "ad-hoc",
+            Self::AdHocOnLoss => "ad-hoc-on-loss",
+        }
+    }
+
+    pub(super) fn fit(self, yardstick: &Yardstick, session: &Session) -> Option<Surface> {
+        let marks = &session.marks;
+        let distinct = |key: fn(&Mark) -> f64| {
+            marks.iter().map(|mark| key(mark).to_bits()).collect::<std::collections::BTreeSet<_>>().len()
+        };
+        let (strikes, times) = (distinct(|mark| mark.contract.payoff.strike), distinct(|mark| mark.years));
+        let is_known = [true, strikes > 1, strikes > 2, times > 1, times > 2, strikes > 1 && times > 1];
+        let used: Vec<usize> = (0..if self == Self::BlackScholes { 1 } else { 6 }).filter(|&i| is_known[i]).collect();
+        let mut surface = Surface { centre: marks[0].forward, coefficients: Vector::zeros(0), used };
+        let terms = Matrix::from_fn(marks.len(), surface.used.len(), |i, j| surface.terms(&marks[i])[surface.used[j]]);
+        let volatilities = Vector::from_vec(marks.iter().map(|mark| mark.volatility).collect());
+        surface.coefficients = gauss_newton::regress(&terms, &volatilities)?;
+        let all = surface.used.len();
+        if self == Self::AdHoc { Some(surface) } else { surface.refitted(all, yardstick, session) }
+    }
+}
+
+impl Surface {
+    fn terms(&self, mark: &Mark) -> [f64; 6] {
+        let (strike, years) = (mark.contract.payoff.strike / self.centre - 1.0, mark.years);
+        [1.0, strike, strike * strike, years, years * years, strike * years]
+    }
+
+    fn volatility(&self, mark: &Mark) -> f64 {
+        let terms = self.terms(mark);
+        self.used
+            .iter()
+            .zip(&self.coefficients)
+            .map(|(&i, weight)| weight * terms[i])
+            .sum::<f64>()
+            .max(LOWEST_VOLATILITY)
+    }
+
+    /// The surface with its first `count` coefficients fitted to a date under the loss.
+    pub fn refitted(&self, count: usize, yardstick: &Yardstick, session: &Session) -> Option<Self> {
+        let sessions = std::slice::from_ref(session);
+        let root_weights = yardstick.root_weights(sessions);
+        let moved = |change: &Vector| {
+            let coefficients = &self.coefficients + change.clone().resize_vertically(self.used.len(), 0.0);
+            Self { coefficients, ..self.clone() }
+        };
+        let errors = |change: &Vector| {
+            yardstick.cancel.checkpoint();
+            let surface = moved(change);
+            let price = |mark: &Mark| {
+                mark.base()
+                    + mark.scale() * time_value(mark.log_strike(), surface.volatility(mark).powi(2) * mark.years)
+            };
+            Some(weighted_errors(sessions, yardstick.criterion.loss, &root_weights, session.marks.iter().map(price)))
+        };
+        gauss_newton::minimise(Vector::zeros(count), 1e-6, errors).map(|(change, _)| moved(&change))
+    }
+
+    pub fn price(&self, yardstick: &Yardstick, session: &Session) -> Vec<Option<Pricing>> {
+        session.map_options(yardstick.cancel, |i, option| {
+            let volatility = self.volatility(&session.marks[i]);
+            Some(Pricing { price: option.price(volatility), delta: option.delta(volatility) })
+        })
+    }
+}

@@ -1,0 +1,147 @@
+//! Walks one model forward through the dates.
+
+use super::benchmarks::Benchmark;
+use super::{Day, Pricing, Scorecard, Trial};
+use crate::calibration::panel::Session;
+use crate::calibration::quotes::parameters::Problem;
+use crate::calibration::quotes::yardstick::Yardstick;
+use crate::calibration::quotes::{spot, starting_variance};
+use crate::calibration::space::Space;
+use crate::calibration::{Monitor, Specification, returns};
+use crate::error::{Error, Result, quoted};
+use crate::model::Model;
+use crate::pricing::Valuation;
+
+/// What a contender is fitted to.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Evidence {
+    /// All the returns up to the end of the window.
+    Returns,
+    /// The quotes in the window.
+    Quotes,
+    Both,
+}
+
+pub struct Contender {
+    pub name: String,
+    pub specification: Specification,
+    pub evidence: Evidence,
+}
+
+/// What went wrong on the way, and how often.
+#[derive(Default)]
+struct Mishaps {
+    unconverged: usize,
+    unfitted: Vec<Error>,
+    unpriced: Vec<Error>,
+}
+
+impl Contender {
+    /// Refuses what would fail in every window.
+    pub(super) fn prepare<'a>(&self, trial: &Trial<'a>) -> Result<Yardstick<'a>> {
+        if Benchmark::ALL.iter().any(|benchmark| benchmark.name() == self.name) {
+            return Err(Error::invalid("name", format!("{} is a benchmark's", quoted(&self.name))));
+        }
+        returns::check(&self.specification, trial.returns)?;
+        let variance = starting_variance(&self.specification, trial.returns, trial.sessions)?;
+        Space::new(&self.specification, variance)?;
+        Ok(Yardstick::new(
+            trial.returns,
+            self.specification.rate,
+            variance,
+            trial.protocol.criterion,
+            trial.monitor.cancel,
+        ))
+    }
+
+    pub(super) fn run(&self, trial: &Trial, yardstick: &Yardstick) -> Scorecard {
+        let (mut mishaps, mut days) = (Mishaps::default(), Vec::new());
+        let (mut model, mut fitted) = (None, 0..0);
+        for (priced, session) in trial.sessions.iter().enumerate().skip(trial.protocol.first_priced()) {
+            trial.step();
+            // A cache lasts for one date, since the next has another model.
+            let yardstick = &yardstick.renewed();
+            let window = trial.protocol.window_for(priced);
+            if window != fitted {
+                // As on a desk, a fit that fails leaves the last one in use.
+                match self.fit(yardstick, &trial.sessions[window.clone()], model.as_ref()) {
+                    Ok((new, converged)) => {
+                        (model, mishaps.unconverged) = (Some(new), mishaps.unconverged + usize::from(!converged))
+                    }
+                    Err(error) => mishaps.unfitted.push(error),
+                }
+                fitted = window;
+            }
+            let (variance, pricings) = match model.as_ref().map(|model| price(trial, yardstick, model, session)) {
+                Some(Ok((variance, results))) => {
+                    mishaps.unpriced.extend(results.iter().find_map(|result| result.clone().err()));
+                    (Some(variance), results.into_iter().map(Result::ok).collect())
+                }
+                failure => {
+                    mishaps.unpriced.extend(failure.and_then(Result::err));
+                    (None, vec![None; session.marks.len()])
+                }
+            };
+            days.push((Day { model: model.clone(), variance, ..Day::default() }, pricings));
+        }
+        let mut scorecard = Scorecard { name: self.name.clone(), warnings: mishaps.warnings(), ..Scorecard::default() };
+        scorecard.fill(trial.priced(), days, yardstick.cancel);
+        scorecard
+    }
+
+    fn fit(&self, yardstick: &Yardstick, window: &[Session], earlier: Option<&Model>) -> Result<(Model, bool)> {
+        let known = &yardstick.returns[..window[window.len() - 1].seen];
+        let specification =
+            Specification { initial_variance: Some(yardstick.initial_variance), ..self.specification.clone() };
+        if self.evidence == Evidence::Returns {
+            return returns::fit_until(&specification, known, yardstick.cancel).map(|fit| (fit.model, fit.converged));
+        }
+        let problem =
+            Problem::new(&specification, yardstick, window, (self.evidence == Evidence::Both).then_some(known))?;
+        let monitor = Monitor::silent(yardstick.cancel);
+        let fit = match earlier {
+            Some(earlier) => problem.refit(earlier, monitor),
+            None => problem.solve(monitor),
+        };
+        fit.map(|fit| (fit.model, fit.converged))
+    }
+}
+
+/// The variance on a date, and each mark's price and delta.
+fn price(
+    trial: &Trial,
+    yardstick: &Yardstick,
+    model: &Model,
+    session: &Session,
+) -> Result<(f64, Vec<Result<Pricing>>)> {
+    let mut state = yardstick.states(model, std::slice::from_ref(session))?.remove(0);
+    if trial.protocol.refits_variance {
+        state = spot::fit_state(yardstick, model, &state, session)?.0;
+    }
+    let pricing =
+        |Valuation { price, greeks, .. }| Pricing { price, delta: greeks.expect("they were asked for").delta };
+    let results = yardstick.value(model, &state, session, true).results;
+    Ok((state.next_variance, results.into_iter().map(|result| result.map(pricing)).collect()))
+}
+
+impl Mishaps {
+    fn warnings(self) -> Vec<String> {
+        let Self { unconverged, unfitted, unpriced } = self;
+        let warnings = [
+            (unconverged > 0).then(|| format!("{unconverged} fits did not converge, and their best values were used")),
+            unfitted.first().map(|first| {
+                format!(
+                    "{} fits failed, and left the fit before in use, if there was one; the first: {first}",
+                    unfitted.len()
+                )
+            }),
+            unpriced.first().map(|first| {
+                format!(
+                    "on {} dates some quotes have no price, and are left out of its losses; the first: {first}",
+                    unpriced.len()
+                )
+            }),
+        ];
+        warnings.into_iter().flatten().collect()
+    }
+}

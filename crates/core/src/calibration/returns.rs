@@ -1,0 +1,180 @@
+//! Maximum likelihood on returns.
+
+use super::inference::infer;
+use super::likelihood::Likelihood;
+use super::optimizer::Optimum;
+use super::region::{Region, cost_warning, hazard_warning};
+use super::search::{best_optimum, cheapest_first};
+use super::space::Space;
+use super::{Diagnostics, Fit, Specification};
+use crate::cancel::Cancel;
+use crate::error::{Error, Result, at_most};
+use crate::limits;
+use crate::market::check_rate;
+use crate::model::{Family, Model, first_variance, sample_variance};
+
+/// Fewer returns than this, or than three for each free parameter, are refused.
+const FEWEST_RETURNS: usize = 30;
+/// Below this many returns, estimates of a variance recursion are known to be biased and unstable.
+const SHORT_SAMPLE: usize = 500;
+/// From this many returns on, a simple family's likelihood rarely has a second peak.
+const LONG_SAMPLE: usize = 4000;
+
+/// Fits a model to daily log returns, in decimals.
+pub fn fit_returns(specification: &Specification, returns: &[f64]) -> Result<Fit> {
+    fit_until(specification, returns, &Cancel::default())
+}
+
+#[doc(hidden)]
+pub fn fit_until(specification: &Specification, returns: &[f64], cancel: &Cancel) -> Result<Fit> {
+    check(specification, returns)?;
+    let mut space = Space::new(specification, sample_variance(returns)?)?;
+    let free = fit_within(&space, specification, None, returns, cancel);
+    if specification.unconstrained {
+        return with_positive_alpha(free?, space, specification, returns, cancel);
+    }
+    if free.as_ref().is_ok_and(|free| free.converged && free.is_safe) {
+        return free;
+    }
+    space.region = Region::Moderate;
+    let nearby = free.as_ref().ok().map(|free| &free.model);
+    // Held parameters can leave no safe model. The free fit then says that it is not one.
+    let Ok(mut safe) = fit_within(&space, specification, nearby, returns, cancel) else { return free };
+    if let Ok(free) = free
+        && let Some(condition) = space.hazard(Region::Moderate, &free.model)
+        && let cost @ 5e-4.. = free.log_likelihood - safe.log_likelihood
+    {
+        safe.warnings.push(cost_warning(&format!("{cost:.3} of log-likelihood"), condition));
+        safe.unconstrained_log_likelihood = Some(free.log_likelihood);
+    }
+    Ok(safe)
+}
+
+/// Below zero, EGARCH's alpha makes the filter unstable, and can leave the likelihood too rough to have an optimum.
+fn with_positive_alpha(
+    fit: Fit,
+    mut space: Space,
+    specification: &Specification,
+    returns: &[f64],
+    cancel: &Cancel,
+) -> Result<Fit> {
+    if fit.converged || space.family != Family::Egarch || !space.free.contains(&1) {
+        return Ok(fit);
+    }
+    space.parameters[1].lower = 0.0;
+    Ok(fit_within(&space, specification, None, returns, cancel).ok().filter(|stable| stable.converged).unwrap_or(fit))
+}
+
+/// `nearby` is one more start.
+fn fit_within(
+    space: &Space,
+    specification: &Specification,
+    nearby: Option<&Model>,
+    returns: &[f64],
+    cancel: &Cancel,
+) -> Result<Fit> {
+    let fewest = FEWEST_RETURNS.max(3 * space.free.len());
+    if returns.len() < fewest {
+        let message = format!("too few closes: this fit needs at least {}, got {}", fewest + 1, returns.len() + 1);
+        return Err(Error::invalid("observations", message));
+    }
+    let initial_variance = first_variance(returns, specification.initial_variance)?;
+    let likelihood = Likelihood::new(space, returns, specification.rate, initial_variance, cancel);
+    let optimum = maximise(specification, nearby, space, &likelihood, returns)?;
+
+    let unsuited =
+        |error: Error| Error::numerical("observations", format!("no model of this family suits them: {error}"));
+    let model = space.model(&optimum.point).map_err(unsuited)?;
+    let filtered = model.filter(returns, specification.rate, Some(initial_variance)).map_err(unsuited)?;
+    let mut warnings = model.warnings();
+    let errors = standard_errors(space, &likelihood, &optimum, &mut warnings);
+    if returns.len() < SHORT_SAMPLE && specification.family != Family::Constant {
+        warnings.push(format!(
+            "{} returns are a short sample; estimates from under {SHORT_SAMPLE} are unreliable",
+            returns.len()
+        ));
+    }
+    if model.stationary_variance().is_none() {
+        warnings.push(format!("the model has no stationary variance (persistence {:.5})", model.persistence()));
+    }
+    let hazard = space.hazard(Region::Moderate, &model);
+    warnings.extend(hazard.map(hazard_warning).into_iter().chain(filtered.scale_warning(returns)));
+    let diagnostics = Diagnostics::new(&model, &filtered, specification.rate, space.parameter_count(), &mut warnings);
+    Ok(Fit {
+        estimates: space.estimates(&model, errors),
+        model,
+        state: filtered.state,
+        converged: optimum.converged,
+        log_likelihood: filtered.log_likelihood,
+        is_safe: hazard.is_none(),
+        unconstrained_log_likelihood: None,
+        diagnostics,
+        warnings,
+    })
+}
+
+pub(super) fn check(specification: &Specification, returns: &[f64]) -> Result<()> {
+    specification.family.check()?;
+    if let Family::HestonNandi { lags } = specification.family {
+        at_most("further_lags", lags as usize - 1, limits::FITTED_LAGS as usize - 1)?;
+    }
+    check_rate("rate", specification.rate)?;
+    at_most("observations", returns.len(), limits::CLOSES)?;
+    let Some(start) = &specification.start else { return Ok(()) };
+    if start.family() != specification.family {
+        return Err(Error::invalid("start", "must be of the family that is fitted, with the same lags"));
+    }
+    Ok(())
+}
+
+fn maximise(
+    specification: &Specification,
+    nearby: Option<&Model>,
+    space: &Space,
+    likelihood: &Likelihood,
+    returns: &[f64],
+) -> Result<Optimum> {
+    let mean = likelihood.plain_mean();
+    let starts = space.starts(mean);
+    let costs = likelihood.costs(&starts);
+    let given = specification.start.iter().chain(nearby).filter_map(|start| space.point_of(start, mean)).collect();
+    let quorum =
+        match (space.variance_parameters() > 4, returns.len() < LONG_SAMPLE || has_outlier(returns, space.variance)) {
+            (false, false) => 1,
+            (false, true) | (true, false) => 8,
+            (true, true) => 20,
+        };
+    let culprit = if specification.fixed.is_empty() { "observations" } else { "fixed" };
+    let no_start =
+        || Error::invalid(culprit, "no model of this family with these values keeps the variance positive and finite");
+    best_optimum(likelihood, given, cheapest_first(starts, &costs), quorum).ok_or_else(no_start)
+}
+
+/// One huge return can be explained in several ways, each with its own peak.
+fn has_outlier(returns: &[f64], variance: f64) -> bool {
+    returns.iter().any(|log_return| log_return * log_return > 100.0 * variance)
+}
+
+/// One for each parameter. What makes some of them missing goes into the warnings.
+fn standard_errors(
+    space: &Space,
+    likelihood: &Likelihood,
+    optimum: &Optimum,
+    warnings: &mut Vec<String>,
+) -> Vec<Option<f64>> {
+    let contacts = space.contacts(&optimum.point);
+    warnings.extend(contacts.iter().map(|contact| format!("the fit is on {}", contact.statement)));
+    if !optimum.converged {
+        let cause = if optimum.is_degenerate {
+            "every search drove the variance towards zero on some day"
+        } else {
+            "these are the best values found"
+        };
+        warnings.push(format!("the fit did not converge, and has no standard errors: {cause}"));
+        return vec![None; space.parameters.len()];
+    }
+    let has_kinks = space.family == Family::Egarch || space.shock.law().has_kink();
+    let inference = infer(likelihood, optimum, &contacts, has_kinks);
+    warnings.extend(inference.warning(space, "returns"));
+    inference.errors
+}

@@ -1,0 +1,34 @@
+//! Contracts, closes, curves, dividends and calendars, and how dates become steps.
+
+mod anomalies;
+mod calendar;
+mod contract;
+mod curve;
+mod exchanges;
+mod history;
+mod inputs;
+mod name;
+mod recent;
+mod resolved;
+mod scenario;
+mod timeline;
+
+pub use calendar::Calendar;
+pub use contract::{Contract, Exercise, Maturity, Settlement, Side};
+pub use curve::{Curve, Tenor};
+pub use history::{Observation, log_returns};
+pub use inputs::{CashDividend, DividendMethod, Forward, Intraday, Market};
+pub use jiff::civil::Date;
+pub(crate) use resolved::ResolvedMarket;
+pub(crate) use timeline::{StepsKey, Stop, Timeline};
+
+#[doc(hidden)]
+pub use self::{
+    anomalies::{calendar_warnings, history_warnings},
+    calendar::{Calendars, parse_date},
+    contract::Vanilla,
+    history::check_observations,
+    name::{check_name, composed, same_name},
+    recent::Recent,
+    resolved::{check_rate, percent_warning},
+};

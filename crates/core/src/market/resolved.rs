@@ -1,0 +1,249 @@
+//! A market that has been checked, with its dates turned into steps and years.
+
+use super::calendar::actual_days;
+use super::curve::Accrual;
+use super::{Curve, Date, Market, Maturity, Settlement, Tenor, Timeline};
+use crate::error::{Error, Result, at_most, within_range};
+use crate::limits;
+use crate::model::{TRADING_DAYS_PER_YEAR, Today};
+use crate::numerics::{find_root, ln};
+
+pub(super) const ACTUAL_DAYS_PER_YEAR: f64 = 365.0;
+
+#[derive(Clone, Debug)]
+pub(crate) struct ResolvedMarket<'a> {
+    pub inputs: &'a Market,
+    pub(super) rates: Accrual,
+    pub(super) yields: Accrual,
+    /// Trading days to each ex-day, from 1 and rising, with the amounts.
+    pub(super) dividends: Vec<(u32, f64)>,
+    /// The cash that went ex on a valuation day that is still trading.
+    pub(super) gone_ex_today: f64,
+    pub today: Option<Today>,
+    /// The actual days until the valuation day's close.
+    pub(super) days_to_close: f64,
+    pub warnings: Vec<String>,
+}
+
+impl<'a> ResolvedMarket<'a> {
+    pub fn new(inputs: &'a Market) -> Result<Self> {
+        within_range("spot", inputs.spot, limits::PRICES.0, limits::PRICES.1)?;
+        within_range("days_per_year", inputs.days_per_year, 12.0, 1000.0)?;
+        within_range("overnight_share", inputs.overnight_share, 0.0, 1.0)?;
+        if let Some(date) = inputs.valuation_date {
+            inputs.calendar.check("valuation_date", date)?;
+        }
+        let mut market = Self {
+            inputs,
+            rates: Accrual::Flat(0.0),
+            yields: Accrual::Flat(0.0),
+            dividends: Vec::new(),
+            gone_ex_today: 0.0,
+            today: None,
+            days_to_close: 0.0,
+            warnings: Vec::new(),
+        };
+        market.days_to_close = market.find_days_to_close()?;
+        market.rates = market.accrual(&inputs.rate, "rate", "rate_curve")?;
+        market.yields = match (inputs.futures, inputs.dividends.is_empty()) {
+            (false, _) => market.accrual(&inputs.dividend_yield, "dividend_yield", "yield_curve")?,
+            (true, true) => market.rates.clone(),
+            (true, false) => return Err(Error::invalid("dividends", "a futures contract pays none")),
+        };
+        market.warnings.extend(curve_warning(&inputs.rate, "rate", "rate_curve"));
+        if !inputs.holds_forwards() {
+            market.warnings.extend(curve_warning(&inputs.dividend_yield, "dividend_yield", "yield_curve"));
+        }
+        market.gone_ex_today = market.place_dividends()?;
+        market.today = inputs.intraday.map(|intraday| {
+            let daily_rate = intraday.filter_rate.unwrap_or(market.rates.short_rate()) / TRADING_DAYS_PER_YEAR;
+            let log_return = ln((inputs.spot + market.gone_ex_today) / intraday.previous_close);
+            Today { remaining: intraday.remaining, return_so_far: log_return - (1.0 - intraday.remaining) * daily_rate }
+        });
+        if market.today.is_some_and(|today| today.return_so_far.abs() > 0.35) {
+            market.warnings.push(
+                "the spot is far from intraday.previous_close; after a split, give that close in new shares".to_owned(),
+            );
+        }
+        market.imply_yields()?;
+        Ok(market)
+    }
+
+    /// The rate that a constant mean is measured against, for each trading day.
+    pub fn daily_rate(&self) -> f64 {
+        if self.inputs.futures { 0.0 } else { self.rates.short_rate() / self.inputs.days_per_year }
+    }
+
+    /// The cash that goes ex within this many trading days.
+    pub fn dividends_within(&self, days: u32) -> f64 {
+        self.dividends.iter().take_while(|dividend| dividend.0 <= days).map(|dividend| dividend.1).sum()
+    }
+
+    pub(super) fn valuation_date(&self, needed_by: &str) -> Result<Date> {
+        self.inputs
+            .valuation_date
+            .ok_or_else(|| Error::invalid(needed_by, "a date needs market.valuation_date to count from"))
+    }
+
+    pub(super) fn years_until(&self, from: Date, to: Date) -> f64 {
+        (self.days_to_close + actual_days(from, to) as f64) / ACTUAL_DAYS_PER_YEAR
+    }
+
+    /// Interest over a weekend accrues with the variance of the day after it, so both ends of the day join up.
+    fn find_days_to_close(&self) -> Result<f64> {
+        let Some(intraday) = self.inputs.intraday else { return Ok(0.0) };
+        within_range("intraday.remaining", intraday.remaining, 0.0, 1.0)?;
+        within_range("intraday.previous_close", intraday.previous_close, limits::PRICES.0, limits::PRICES.1)?;
+        let (calendar, Some(date)) = (&self.inputs.calendar, self.inputs.valuation_date) else {
+            return Ok(intraday.remaining);
+        };
+        match calendar.day_before(date) {
+            Some(before) if calendar.is_trading_day(date) => Ok(intraday.remaining * actual_days(before, date) as f64),
+            _ => {
+                Err(Error::invalid("intraday", format!("{date} is not a trading day of calendar {}", calendar.name())))
+            }
+        }
+    }
+
+    fn accrual(&self, curve: &Curve, flat_field: &str, field: &str) -> Result<Accrual> {
+        let points = match curve {
+            Curve::Flat(rate) => return Ok(Accrual::Flat(check_rate(flat_field, *rate)?)),
+            Curve::Points(points) if points.is_empty() => return Err(Error::invalid(field, "has no points")),
+            Curve::Points(points) => points,
+        };
+        at_most(field, points.len(), limits::MARKET_POINTS)?;
+        let mut knots: Vec<(f64, f64)> = Vec::with_capacity(points.len());
+        for (i, &(tenor, rate)) in points.iter().enumerate() {
+            let knot = self.knot(tenor, rate, knots.last().copied().unwrap_or_default());
+            knots.push(knot.map_err(|error| error.within(&format!("{field}[{i}]")))?);
+        }
+        Ok(Accrual::Knots(knots))
+    }
+
+    fn knot(&self, tenor: Tenor, rate: f64, previous: (f64, f64)) -> Result<(f64, f64)> {
+        let (field, years) = match tenor {
+            Tenor::Years(years) => ("years", within_range("years", years, 1e-9, 200.0)?),
+            Tenor::Date(date) => ("date", self.years_until(self.valuation_date("date")?, date)),
+        };
+        if years <= previous.0 {
+            return Err(Error::invalid(field, "must be after the valuation, and after the point before it"));
+        }
+        check_knot("rate", previous, (years, check_rate("rate", rate)? * years))
+    }
+
+    /// Keeps the dividends to come, and gives the sum of those that went ex on a day still trading.
+    fn place_dividends(&mut self) -> Result<f64> {
+        let inputs = self.inputs;
+        at_most("dividends", inputs.dividends.len(), limits::MARKET_POINTS)?;
+        let (mut gone_ex_today, mut past) = (0.0, 0);
+        for (i, dividend) in inputs.dividends.iter().enumerate() {
+            let days =
+                within_range("amount", dividend.amount, 0.0, limits::PRICES.1).and_then(|_| match dividend.ex_day {
+                    Maturity::TradingDays(days) => Ok(i64::from(days)),
+                    // An ex-date on a closed day takes effect on the next open one.
+                    Maturity::Date(date) => {
+                        let is_closed = !inputs.calendar.is_trading_day(date);
+                        Ok(inputs.calendar.count(self.valuation_date("ex_date")?, date) + i64::from(is_closed))
+                    }
+                });
+            match days.map_err(|error| error.within(&format!("dividends[{i}]")))? {
+                0 if inputs.intraday.is_some() => gone_ex_today += dividend.amount,
+                ..=0 => past += 1,
+                days if dividend.amount > 0.0 => self.dividends.push((days as u32, dividend.amount)),
+                _ => {}
+            }
+        }
+        self.dividends.sort_by(|a, b| a.partial_cmp(b).expect("amounts were checked"));
+        if let Some((_, amount)) = self.dividends.iter().find(|dividend| dividend.1 >= 0.5 * inputs.spot) {
+            let spot = inputs.spot;
+            self.warnings
+                .push(format!("a dividend of {amount} is half the spot of {spot} or more; are both in one unit?"));
+        }
+        if past > 0 {
+            self.warnings.push(format!("{past} of the dividends went ex by the valuation date, and are left out"));
+        }
+        Ok(gone_ex_today)
+    }
+
+    /// Finds, one maturity after another, the yields that give the quoted forwards.
+    fn imply_yields(&mut self) -> Result<()> {
+        let forwards = &self.inputs.forwards;
+        at_most("forwards", forwards.len(), limits::MARKET_POINTS)?;
+        let mut knots = Vec::new();
+        for (i, forward) in forwards.iter().enumerate() {
+            let knot = self.imply_yield(&knots, forward.maturity, forward.price);
+            knots.push(knot.map_err(|error| error.within(&format!("forwards[{i}]")))?);
+            self.yields = Accrual::Knots(knots.clone());
+        }
+        Ok(())
+    }
+
+    fn imply_yield(&self, knots: &[(f64, f64)], maturity: Maturity, price: f64) -> Result<(f64, f64)> {
+        within_range("price", price, limits::PRICES.0, limits::PRICES.1)?;
+        let years = Timeline::new(self, maturity, Settlement::Close)?.years();
+        let previous = knots.last().copied().unwrap_or_default();
+        if years <= previous.0 {
+            return Err(Error::invalid("maturity", "must be after the valuation, and after the forward before it"));
+        }
+        let without_dividends = self.rates.between(0.0, years) - ln(price / self.inputs.spot);
+        let shortfall = |accrued: f64| {
+            let trial = Self { yields: Accrual::Knots([knots, &[(years, accrued)]].concat()), ..self.clone() };
+            Timeline::new(&trial, maturity, Settlement::Close)
+                .map_or(f64::NAN, |timeline| 1.0 - timeline.forward() / price)
+        };
+        let accrued = if self.dividends.is_empty() {
+            Some(without_dividends)
+        } else {
+            find_root(shortfall, without_dividends, 1e-3, 1e-15)
+        };
+        check_knot(
+            "price",
+            previous,
+            (years, accrued.ok_or_else(|| Error::invalid("price", "no yield gives this forward"))?),
+        )
+    }
+}
+
+#[doc(hidden)]
+pub fn check_rate(field: &str, rate: f64) -> Result<f64> {
+    within_range(field, rate, limits::RATES.0, limits::RATES.1)
+        .map_err(|error| Error::invalid(field, format!("{}; rates are annual decimals, not percent", error.message())))
+}
+
+/// A warning for a rate or a yield that is likelier to be a percentage than a decimal.
+#[doc(hidden)]
+pub fn percent_warning(field: &str, rate: f64) -> Option<String> {
+    // No central bank has gone below -1%. A yield can, where the funding is dearer than the rate.
+    let lowest = if field.contains("yield") { -0.1 } else { -0.03 };
+    (rate <= lowest || rate >= 0.2).then(|| {
+        let meant = digits_of(rate / 100.0);
+        format!(
+            "{field} is {rate}, which is {}% a year; if {rate}% was meant, send the decimal {meant}",
+            digits_of(100.0 * rate)
+        )
+    })
+}
+
+/// Without the noise that scaling leaves in the last digits.
+fn digits_of(value: f64) -> f32 {
+    value as f32
+}
+
+fn curve_warning(curve: &Curve, flat_field: &str, field: &str) -> Option<String> {
+    match curve {
+        Curve::Flat(rate) => percent_warning(flat_field, *rate),
+        Curve::Points(points) => points
+            .iter()
+            .find_map(|point| percent_warning(field, point.1))
+            .map(|warning| format!("a point of {warning}")),
+    }
+}
+
+/// The last piece of a curve goes on for ever, so no piece may be absurdly steep.
+fn check_knot(field: &str, previous: (f64, f64), knot: (f64, f64)) -> Result<(f64, f64)> {
+    let forward_rate = (knot.1 - previous.1) / (knot.0 - previous.0);
+    if forward_rate.abs() <= limits::FORWARD_RATE {
+        return Ok(knot);
+    }
+    Err(Error::invalid(field, format!("implies a rate of {:.0}% a year since the point before", 100.0 * forward_rate)))
+}

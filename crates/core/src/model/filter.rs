@@ -1,0 +1,179 @@
+//! Runs returns through a model's recursion.
+
+use super::state::FILTERED_VARIANCES;
+use super::{Day, Density, MeanEquation, Model, PastDay, Recursion, VarianceState, with_recursion};
+use crate::error::{Error, Result, within_range};
+use crate::limits;
+use crate::numerics::{Real, ln};
+
+/// The mean equation's year, whatever the pricing calendar.
+#[doc(hidden)]
+pub const TRADING_DAYS_PER_YEAR: f64 = 252.0;
+
+/// The outcome of filtering.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Filtered {
+    /// The state after the last return.
+    pub state: VarianceState,
+    /// Constants included.
+    pub log_likelihood: f64,
+    /// One for each return, oldest first.
+    pub days: Vec<PastDay>,
+}
+
+/// The return after which a model's variance is no longer a sane one.
+#[doc(hidden)]
+pub struct Breakdown {
+    pub index: usize,
+    count: usize,
+    variance: f64,
+}
+
+impl From<Breakdown> for Error {
+    fn from(Breakdown { index, count, variance }: Breakdown) -> Self {
+        let message =
+            format!("does not suit these closes: the variance is {variance:e} after return {} of {count}", index + 1);
+        Self::invalid("model", message)
+    }
+}
+
+impl Model {
+    /// Filters log returns from the start of a history.
+    ///
+    /// The first return has `initial_variance`, or else the returns' own variance. `rate` is annual.
+    pub fn filter(&self, returns: &[f64], rate: f64, initial_variance: Option<f64>) -> Result<Filtered> {
+        Ok(self.resume(&self.first_state(returns, initial_variance)?, 0.0, returns, rate)?)
+    }
+
+    /// The state before the first of these returns.
+    #[doc(hidden)]
+    pub fn first_state(&self, returns: &[f64], initial_variance: Option<f64>) -> Result<VarianceState> {
+        let family = self.family();
+        let state = family.initial_state(first_variance(returns, initial_variance)?);
+        // A state cannot say what the days before the first were expected to be.
+        if state.past_days.len() + returns.len() < family.remembered_days() {
+            let needed = family.remembered_days() + 1;
+            return Err(Error::invalid(
+                "observations",
+                format!("a model with {needed} lags needs at least {needed} closes"),
+            ));
+        }
+        Ok(state)
+    }
+
+    /// Goes on filtering. Any way of cutting a history into calls gives the same bits.
+    #[doc(hidden)]
+    pub fn resume(
+        &self,
+        state: &VarianceState,
+        log_likelihood: f64,
+        returns: &[f64],
+        rate: f64,
+    ) -> Result<Filtered, Breakdown> {
+        with_recursion!(self.family(), self.values(), &self.origin(state), recursion => {
+            self.run(recursion, state, log_likelihood, returns, rate / TRADING_DAYS_PER_YEAR)
+        })
+    }
+
+    fn run(
+        &self,
+        mut recursion: impl Recursion<f64>,
+        before: &VarianceState,
+        mut log_likelihood: f64,
+        returns: &[f64],
+        daily_rate: f64,
+    ) -> Result<Filtered, Breakdown> {
+        let mean = self.mean().equation(self.family(), self.mean().value(), daily_rate);
+        let density = self.shock().density(0.0, self.shock().values());
+        let mut days = Vec::with_capacity(returns.len());
+        for (i, &log_return) in returns.iter().enumerate() {
+            let Day { variance, shock, .. } = observe(&recursion, &mean, log_return - daily_rate);
+            let day = PastDay { variance, shock };
+            // Going on from only what a state records is what makes stopping harmless.
+            recursion.advance(&day.as_day(0.0));
+            recursion.set_variance(recursion.variance());
+            log_likelihood += density.ln_at(shock) - 0.5 * ln(variance);
+            if !(FILTERED_VARIANCES.0..=FILTERED_VARIANCES.1).contains(&recursion.variance())
+                || !log_likelihood.is_finite()
+            {
+                return Err(Breakdown { index: i, count: returns.len(), variance: recursion.variance() });
+            }
+            days.push(day);
+        }
+        let past_days = days.iter().rev().chain(&before.past_days).take(self.family().remembered_days());
+        let state = VarianceState {
+            next_variance: recursion.variance(),
+            next_long_run_variance: recursion.long_run_variance(),
+            past_days: past_days.copied().collect(),
+        };
+        Ok(Filtered { state, log_likelihood, days })
+    }
+}
+
+impl Filtered {
+    /// A warning if the model's variance is of another order than that of its returns. Days with no move say nothing
+    /// of that.
+    #[doc(hidden)]
+    pub fn scale_warning(&self, returns: &[f64]) -> Option<String> {
+        let moved = self.days.iter().zip(returns).filter(|&(_, &log_return)| log_return != 0.0);
+        let (count, squares) =
+            moved.fold((0.0, 0.0), |(count, sum), (day, _)| (count + 1.0, sum + day.shock * day.shock));
+        let mean_square = squares / count;
+        (count >= 20.0 && !(0.1..=10.0).contains(&mean_square)).then(|| {
+            // Parameters for a year, or for returns in percent, give 252 or 10,000 times the variance.
+            let cause = if mean_square < 0.02 { "; parameters are daily and in decimal returns, not percent" } else { "" };
+            format!("the model does not match these closes: its shocks have a mean square of {mean_square:.2e}, not 1{cause}")
+        })
+    }
+}
+
+#[inline(always)]
+fn observe<T: Real>(recursion: &impl Recursion<T>, mean: &MeanEquation<T>, excess_return: f64) -> Day<T> {
+    let (variance, volatility) = (recursion.variance(), recursion.volatility());
+    Day::from_innovation(variance, volatility, variance.constant(excess_return) - mean.excess(variance, volatility))
+}
+
+/// Shows each day of a history to `visit`: the filter without its checks, for any number type.
+#[inline(always)]
+pub(crate) fn walk<T: Real>(
+    mut recursion: impl Recursion<T>,
+    mean: &MeanEquation<T>,
+    excess_returns: &[f64],
+    mut visit: impl FnMut(&Day<T>),
+) -> T {
+    for &excess_return in excess_returns {
+        let day = observe(&recursion, mean, excess_return);
+        recursion.advance(&day);
+        visit(&day);
+    }
+    recursion.variance()
+}
+
+/// The variance at which the filter starts.
+#[doc(hidden)]
+pub fn first_variance(returns: &[f64], given: Option<f64>) -> Result<f64> {
+    match given {
+        Some(variance) => within_range("initial_variance", variance, limits::VARIANCES.0, limits::VARIANCES.1),
+        None => sample_variance(returns),
+    }
+}
+
+/// The variance of returns about their mean, with divisor n.
+pub(crate) fn sample_variance(returns: &[f64]) -> Result<f64> {
+    if returns.len() < 2 {
+        return Err(Error::invalid(
+            "observations",
+            "too few closes for a sample variance: send at least 3, or initial_variance",
+        ));
+    }
+    let count = returns.len() as f64;
+    let mean = returns.iter().sum::<f64>() / count;
+    let variance = returns.iter().map(|r| (r - mean) * (r - mean)).sum::<f64>() / count;
+    let problem = match variance {
+        _ if variance < limits::VARIANCES.0 => "the returns are constant, so they have no variance",
+        _ if variance <= limits::VARIANCES.1 => return Ok(variance),
+        _ => "the returns are far too large for daily log returns in decimals",
+    };
+    Err(Error::invalid("observations", problem))
+}

@@ -1,0 +1,41 @@
+//! Return dynamics: a variance family, a mean and a shock, and the state that they filter.
+
+mod autoregression;
+mod definition;
+mod dynamics;
+mod families;
+mod filter;
+mod mean;
+mod measure;
+mod parameter;
+mod recursion;
+mod schedule;
+mod shocks;
+mod state;
+
+pub use definition::Model;
+pub(crate) use definition::ModelKey;
+pub(crate) use dynamics::Dynamics;
+pub use families::Family;
+pub(crate) use families::{Factor, Rules, with_recursion};
+pub use filter::Filtered;
+#[doc(hidden)]
+pub use filter::{Breakdown, TRADING_DAYS_PER_YEAR, first_variance};
+pub(crate) use filter::{sample_variance, walk};
+pub use mean::Mean;
+pub(crate) use mean::MeanEquation;
+pub use measure::Measure;
+pub(crate) use parameter::{Constraint, Parameter};
+pub(crate) use recursion::{Day, Origin, Recursion};
+pub(crate) use schedule::{DayTerms, RestOfDay, Schedule, Today};
+pub(crate) use shocks::Density;
+pub use shocks::Shock;
+pub use state::{PastDay, VarianceState};
+
+/// The recursions by name, for `with_recursion!`.
+pub(crate) mod recursions {
+    pub(crate) use super::families::{
+        component::Component, constant::Constant, egarch::Egarch, figarch::Figarch, garch::Garch, gjr::Gjr,
+        heston_nandi::HestonNandi, ngarch::Ngarch,
+    };
+}

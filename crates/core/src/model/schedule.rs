@@ -1,0 +1,51 @@
+//! The days whose step differs from an ordinary day's.
+
+use crate::numerics::Real;
+
+/// A trading day that is under way.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Today {
+    /// The share of its variance still to come.
+    pub remaining: f64,
+    /// The log return since the last close, in excess of the rate.
+    pub return_so_far: f64,
+}
+
+/// What is left of a day: a whole day's return, scaled down and centred to be a martingale again.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct RestOfDay {
+    pub(super) scale: f64,
+    pub(super) drift: f64,
+    pub(super) surprise_so_far: f64,
+    pub(super) volatility: f64,
+}
+
+impl RestOfDay {
+    /// From a whole day's return, the return still to come and the shock that the filter will see.
+    #[inline(always)]
+    pub fn shorten<T: Real>(&self, whole_day: T) -> (T, T) {
+        let rest = whole_day * self.scale + self.drift;
+        (rest, (rest + self.surprise_so_far) * (1.0 / self.volatility))
+    }
+}
+
+/// What sets one day apart.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct DayTerms {
+    /// If part of it has passed.
+    pub rest_of_day: Option<RestOfDay>,
+    /// That of an independent normal move which adds to the day's return, and is no news to the variance.
+    pub event_variance: f64,
+}
+
+/// The terms of such days, by their number from zero.
+#[derive(Debug, Default)]
+pub(crate) struct Schedule(pub Vec<(u32, DayTerms)>);
+
+impl Schedule {
+    /// `None` for an ordinary day.
+    #[inline(always)]
+    pub fn on(&self, day: u32) -> Option<&DayTerms> {
+        self.0.iter().find(|entry| entry.0 == day).map(|entry| &entry.1)
+    }
+}

@@ -1,0 +1,180 @@
+//! The laws of the shock `z`. Each has a mean of zero and a variance of one, and need not be symmetric.
+
+mod ged;
+mod normal;
+mod quantile_map;
+#[cfg(test)]
+pub(super) mod two_piece_normal;
+
+use serde::{Deserialize, Serialize};
+
+use self::ged::Ged;
+use self::normal::Normal;
+pub(super) use self::quantile_map::QuantileMap;
+use super::Parameter;
+use super::autoregression::ShockMoments;
+use crate::numerics::{Real, exp, gauss_legendre};
+
+/// The distribution of the shock under the physical measure.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Shock {
+    /// Standard normal.
+    Normal,
+    /// The generalized error distribution with this shape: above 1, and 2 is normal.
+    Ged(f64),
+}
+
+impl Shock {
+    /// In the order of [`Law::parameters`].
+    pub(crate) fn values(&self) -> &[f64] {
+        match self {
+            Self::Normal => &[],
+            Self::Ged(shape) => std::slice::from_ref(shape),
+        }
+    }
+
+    /// The same kind of law with other values.
+    pub(crate) fn with_values(self, values: &[f64]) -> Self {
+        match self {
+            Self::Normal => Self::Normal,
+            Self::Ged(_) => Self::Ged(values[0]),
+        }
+    }
+
+    pub(crate) fn is_same_kind(self, other: Self) -> bool {
+        std::mem::discriminant(&self) == std::mem::discriminant(&other)
+    }
+
+    pub(crate) fn law(self) -> Box<dyn Law> {
+        match self.density(0.0, self.values()) {
+            AnyDensity::Normal(law) => Box::new(law),
+            AnyDensity::Ged(law) => Box::new(law),
+        }
+    }
+
+    /// The density of this kind of law at `values`, in the number type of `like`.
+    #[inline(always)]
+    pub(crate) fn density<T: Real>(self, like: T, values: &[T]) -> AnyDensity<T> {
+        match self {
+            Self::Normal => AnyDensity::Normal(Normal::new(like)),
+            Self::Ged(_) => AnyDensity::Ged(Ged::new(values[0])),
+        }
+    }
+}
+
+/// The part of a law that a likelihood differentiates, and so is written for every number type.
+pub(crate) trait Density<T> {
+    fn ln_at(&self, shock: T) -> T;
+
+    /// `E|z|`
+    fn mean_absolute(&self) -> T;
+}
+
+/// All that the filter, the fits and the engines know of a law.
+pub(crate) trait Law: Density<f64> {
+    fn parameters(&self) -> Vec<Parameter>;
+
+    /// The values that a fit starts from.
+    fn start(&self) -> Vec<f64>;
+
+    /// The map from normal draws to shocks, or `None` if those are the same.
+    fn quantile_map(&self) -> Option<QuantileMap>;
+
+    /// `E[z^2; z < 0]`
+    fn downside_variance(&self) -> f64;
+
+    /// The size of shock beyond which there is no mass to speak of, on either side.
+    fn reach(&self) -> f64;
+
+    /// Whether the density has a derivative that jumps. Its characteristic function then decays slowly.
+    fn has_kink(&self) -> bool;
+
+    fn moments(&self) -> ShockMoments {
+        ShockMoments { mean: 0.0, square: 1.0, downside: self.downside_variance(), tilt: 0.0 }
+    }
+
+    /// Gauss-Legendre nodes and probabilities for the shock less `shift`. They meet at zero, where news has its kink.
+    fn nodes(&self, shift: f64) -> Vec<(f64, f64)> {
+        // Substituting z = t^2 smooths a cusp in the density.
+        gauss_legendre(0.0, (self.reach() + shift.abs()).sqrt(), 8)
+            .flat_map(|(t, weight)| [-t * t, t * t].map(|z| (z, 2.0 * t * weight * exp(self.ln_at(z + shift)))))
+            .collect()
+    }
+}
+
+/// A law as a value, so that a family's likelihood is compiled once for all of them.
+#[derive(Clone, Copy)]
+pub(crate) enum AnyDensity<T> {
+    Normal(Normal<T>),
+    Ged(Ged<T>),
+}
+
+impl<T: Real> Density<T> for AnyDensity<T> {
+    #[inline(always)]
+    fn ln_at(&self, shock: T) -> T {
+        match self {
+            Self::Normal(law) => law.ln_at(shock),
+            Self::Ged(law) => law.ln_at(shock),
+        }
+    }
+
+    #[inline(always)]
+    fn mean_absolute(&self) -> T {
+        match self {
+            Self::Normal(law) => law.mean_absolute(),
+            Self::Ged(law) => law.mean_absolute(),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::two_piece_normal::TwoPieceNormal;
+    use super::*;
+    use crate::numerics::normal_pdf;
+
+    fn laws() -> Vec<Box<dyn Law>> {
+        let symmetric = [Shock::Normal, Shock::Ged(1.01), Shock::Ged(1.4), Shock::Ged(2.0), Shock::Ged(8.0)];
+        symmetric.map(Shock::law).into_iter().chain([Box::new(TwoPieceNormal::new()) as Box<dyn Law>]).collect()
+    }
+
+    /// The mass, the mean, the variance, `E|z|` and `E[z^2; z < 0]`.
+    fn moments(nodes: &[(f64, f64)]) -> [f64; 5] {
+        let functions: [fn(f64) -> f64; 5] = [|_| 1.0, |z| z, |z| z * z, f64::abs, |z| z * z.min(0.0)];
+        functions.map(|function| nodes.iter().map(|&(z, p)| p * function(z)).sum())
+    }
+
+    #[test]
+    fn the_density_and_the_quantile_map_give_the_stated_moments() {
+        for (i, law) in laws().iter().enumerate() {
+            let stated = [1.0, 0.0, 1.0, law.mean_absolute(), law.downside_variance()];
+            let mapped = law.quantile_map().map(|map| {
+                Vec::from_iter(Shock::Normal.law().nodes(map.draw_at_zero).iter().map(|&(x, p)| (map.at(x), p)))
+            });
+            let tolerance = if law.moments().downside == 0.5 { 1e-9 } else { 1e-6 };
+            for (nodes, tolerance) in [(law.nodes(0.0), tolerance)].into_iter().chain(mapped.zip(Some(1e-6))) {
+                let found = moments(&nodes);
+                assert!(
+                    found.iter().zip(stated).all(|(a, b)| (a - b).abs() < tolerance),
+                    "law {i}: {found:?} {stated:?}"
+                );
+            }
+        }
+    }
+
+    #[test]
+    fn mapped_normals_have_the_kurtosis_of_the_ged() {
+        for shape in [1.000001, 1.4, 2.0, 8.0, 50.0] {
+            let map = Shock::Ged(shape).law().quantile_map().unwrap();
+            let moment = |power| -> f64 {
+                gauss_legendre(0.0, 12.0, 48).map(|(x, w)| 2.0 * w * normal_pdf(x) * map.at(x).powi(power)).sum()
+            };
+            let kurtosis = libm::tgamma(5.0 / shape) * libm::tgamma(1.0 / shape) / libm::tgamma(3.0 / shape).powi(2);
+            assert!((moment(2) - 1.0).abs() < 1e-6, "{shape}");
+            assert!((moment(4) / kurtosis - 1.0).abs() < 1e-6, "{shape}");
+            assert!(map.at(250.0) > map.at(200.0), "{shape}");
+        }
+    }
+}

@@ -1,0 +1,147 @@
+//! The worlds that Greeks compare, all driven by the same draws.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use super::paths::{GROUP, Mark, Paths};
+use crate::instrument::Payoff;
+use crate::market::Timeline;
+use crate::model::{DayTerms, Schedule, VarianceState};
+use crate::pricing::job::{Context, Job};
+use crate::pricing::prepared::{Prepared, typical_variance};
+
+/// On a continuous payoff, a bump this small adds no noise, and leaves no bias.
+pub(super) const SMALL_BUMP: f64 = 1e-6;
+
+/// The rises that Greeks are measured across.
+#[derive(Clone, Copy)]
+pub(super) struct Bumps {
+    /// For delta, as a share of the spot. With `None` it takes the wide bumps of gamma.
+    pub spot: Option<f64>,
+    /// As a share of the next day's variance.
+    pub variance: f64,
+    pub rate: f64,
+}
+
+impl Bumps {
+    /// Across a jump, the variance of a difference grows as the bump shrinks (Glasserman, 2004, section 7.1).
+    pub fn suiting(payoff: &dyn Payoff) -> Self {
+        match payoff.is_continuous() {
+            true => Self { spot: Some(SMALL_BUMP), variance: SMALL_BUMP, rate: SMALL_BUMP },
+            false => Self { spot: None, variance: 0.1, rate: 0.01 },
+        }
+    }
+}
+
+/// The changes that alter the paths themselves.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum World {
+    Base,
+    HigherVolatility,
+    HigherRate,
+}
+
+pub(super) struct Worlds<'a> {
+    context: &'a Context<'a>,
+    pub bumps: Bumps,
+    groups: usize,
+    higher_state: Option<VarianceState>,
+    at_higher_rate: Option<Arc<Prepared>>,
+}
+
+impl<'a> Worlds<'a> {
+    pub fn new(context: &'a Context<'a>, bumps: Bumps, paths: u64) -> Self {
+        let variance = context.state.next_variance;
+        Self {
+            context,
+            bumps,
+            groups: paths as usize / GROUP,
+            higher_state: context.greeks.then(|| context.state.with_next_variance(variance * (1.0 + bumps.variance))),
+            at_higher_rate: context.greeks.then(|| context.prepared_at_rate(bumps.rate)).flatten(),
+        }
+    }
+
+    pub fn groups(&self) -> usize {
+        self.groups
+    }
+
+    pub fn path_count(&self) -> f64 {
+        (self.groups() * GROUP) as f64
+    }
+
+    /// The rise in annual volatility that [`World::HigherVolatility`] stands for.
+    pub fn volatility_bump(&self) -> f64 {
+        let volatility =
+            |state: &VarianceState| (self.context.market.inputs.days_per_year * state.next_variance).sqrt();
+        self.higher_state.as_ref().map_or(0.0, |higher| volatility(higher) - volatility(self.context.state))
+    }
+
+    /// A cautious figure for the deviation of the log price at expiry: one too low only adds noise.
+    pub fn deviation(&self, timeline: &Timeline) -> f64 {
+        let variance = self.context.state.next_variance.min(typical_variance(self.context.prepared.model()));
+        (variance * timeline.days_of_variance()).sqrt().clamp(1e-6, 0.5) * timeline.share_after_dividends()
+    }
+
+    /// The relative bump of the spot for gamma. It shrinks with the paths, so that its bias stays well
+    /// inside the standard error.
+    pub fn gamma_bump(&self, timeline: &Timeline, width: f64) -> f64 {
+        width * self.deviation(timeline) * libm::pow(self.path_count(), -0.2)
+    }
+
+    /// The world whose paths serve a higher rate.
+    pub fn for_higher_rate(&self) -> World {
+        if self.at_higher_rate.is_some() { World::HigherRate } else { World::Base }
+    }
+
+    pub fn paths<'b>(&'b self, world: World, marks: &'b [Mark], records_variance: bool) -> Paths<'b> {
+        let context = self.context;
+        let prepared = self.at_higher_rate.as_ref().filter(|_| world == World::HigherRate).unwrap_or(&context.prepared);
+        let state = self.higher_state.as_ref().filter(|_| world == World::HigherVolatility).unwrap_or(context.state);
+        let first_day = |today| {
+            let rest_of_day = Some(prepared.dynamics.rest_of_day(today, state.next_variance));
+            (0, DayTerms { rest_of_day, ..DayTerms::default() })
+        };
+        Paths {
+            dynamics: &prepared.dynamics,
+            state,
+            schedule: Schedule(Vec::from_iter(context.market.today.map(first_day))),
+            seed: context.method.seed,
+            marks,
+            records_variance,
+            cancel: context.cancel,
+        }
+    }
+
+    /// Where each of a timeline's stops falls on the paths.
+    pub fn marks(&self, timeline: &Timeline) -> Vec<Mark> {
+        (0..=timeline.trading_days() as usize).map(|stop| self.mark(timeline, stop)).collect()
+    }
+
+    /// Where a timeline's stop falls on the paths.
+    pub fn mark(&self, timeline: &Timeline, stop: usize) -> Mark {
+        let (stop, whole_days) = (stop as u32, timeline.whole_days());
+        let closes = stop.min(whole_days) + u32::from(self.context.market.today.is_some());
+        Mark { closes, night: if stop > whole_days { timeline.last_night() } else { 0.0 } }
+    }
+}
+
+/// The positions of the jobs that share each maturity, the shortest first.
+pub(super) fn by_maturity(jobs: &[Job]) -> impl Iterator<Item = Vec<usize>> {
+    let mut maturities: BTreeMap<_, Vec<usize>> = BTreeMap::new();
+    for (i, job) in jobs.iter().enumerate() {
+        maturities.entry(job.timeline.identity()).or_default().push(i);
+    }
+    maturities.into_values()
+}
+
+/// Marks in the order that a simulation wants them, each once.
+pub(super) fn sorted_marks(marks: impl Iterator<Item = Mark>) -> Vec<Mark> {
+    let mut marks: Vec<Mark> = marks.collect();
+    marks.sort_by(|a, b| a.partial_cmp(b).expect("a share of a day is a number"));
+    marks.dedup();
+    marks
+}
+
+pub(super) fn row_of(marks: &[Mark], mark: Mark) -> usize {
+    marks.partition_point(|&other| other < mark)
+}

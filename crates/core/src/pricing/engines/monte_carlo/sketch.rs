@@ -1,0 +1,43 @@
+//! European time values from a few paths, which every model draws alike.
+
+use super::paths::{GROUP, Mark, Paths, Tape};
+use crate::cancel::Cancel;
+use crate::model::{Dynamics, Schedule, VarianceState};
+use crate::numerics::{LANES, Lanes, Real, exp, vectorized};
+use crate::pricing::engines::Smile;
+
+const PATHS: usize = 4096;
+
+/// The smiles share the state, and come with the shortest first.
+pub(in crate::pricing) fn time_values(
+    dynamics: &Dynamics,
+    state: &VarianceState,
+    smiles: &[Smile],
+    seed: u64,
+    cancel: &Cancel,
+) -> Vec<f64> {
+    let marks: Vec<Mark> = smiles.iter().map(|smile| Mark::after(smile.days)).collect();
+    let mut tapes = vec![Tape::default(); PATHS / GROUP];
+    Paths { dynamics, state, schedule: Schedule::default(), seed, marks: &marks, records_variance: false, cancel }
+        .fill(0, &mut tapes);
+
+    let mut values = Vec::new();
+    for (row, smile) in smiles.iter().enumerate() {
+        cancel.checkpoint();
+        let growths: Vec<[f64; LANES]> = tapes.iter().flat_map(|tape| tape.growth[row]).collect();
+        let total: f64 = growths.as_flattened().iter().sum();
+        for &log_strike in &smile.log_strikes {
+            // Moving the strike with the paths' mean is the martingale correction.
+            let (strike, side) = (exp(log_strike) * total / PATHS as f64, 1_f64.copysign(log_strike));
+            let payoffs = vectorized!(simd => {
+                let mut sum = Lanes::splat(simd, 0.0);
+                for growth in &growths {
+                    sum = sum + ((Lanes::load(simd, growth) - strike) * side).at_least(0.0);
+                }
+                sum.sum()
+            });
+            values.push(payoffs / total);
+        }
+    }
+    values
+}

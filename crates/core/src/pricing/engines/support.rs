@@ -1,0 +1,42 @@
+//! What an engine can value.
+
+use crate::error::Error;
+use crate::instrument::Needs;
+use crate::pricing::prepared::Prepared;
+
+pub(in crate::pricing) struct Support {
+    /// Why it cannot serve a model, if it cannot.
+    pub model_obstacle: fn(&Prepared) -> Option<&'static str>,
+    /// Payoffs other than plain calls and puts.
+    pub other_payoffs: bool,
+    pub paths: bool,
+    /// Of a plain call or put.
+    pub early_exercise: bool,
+    /// Cash dividends by which the price falls on the way.
+    pub drops: bool,
+}
+
+impl Support {
+    /// Why it cannot serve an instrument, if it cannot, as said to a caller who named it.
+    pub fn obstacle(&self, needs: Needs, has_drops: bool) -> Option<Error> {
+        let (field, problem) = match needs {
+            Needs { other_payoff: true, early_exercise: true, .. } => {
+                ("exercise", "only a call or a put may be American")
+            }
+            Needs { other_payoff: true, .. } if !self.other_payoffs => {
+                ("payoff", "method.engine values calls and puts only")
+            }
+            Needs { path: true, .. } if !self.paths => {
+                ("payoff", "method.engine values no payoff that depends on the path")
+            }
+            Needs { early_exercise: true, .. } if !self.early_exercise => {
+                ("exercise", "method.engine values European contracts only")
+            }
+            _ if has_drops && !self.drops => {
+                ("maturity", "method.engine takes the cash dividends up to it only with DIVIDEND_METHOD_PRESENT_VALUE")
+            }
+            _ => return None,
+        };
+        Some(Error::invalid(field, problem))
+    }
+}

@@ -1,0 +1,22 @@
+//! Prices, Greeks, forecasts and scenarios.
+
+mod american;
+pub(crate) mod black;
+mod cache;
+mod engines;
+mod european;
+mod ex_dividend;
+mod job;
+mod lattice;
+mod prepared;
+mod pricer;
+mod projection;
+mod routing;
+pub(crate) mod sketch;
+mod valuation;
+
+pub(crate) use self::engines::Smile;
+pub(crate) use self::prepared::{explosion_warning, typical_variance};
+pub use self::pricer::Pricer;
+pub use self::projection::{Forecast, Horizon, Path, Projection, Simulation};
+pub use self::valuation::{Engine, Greeks, Method, Request, Sampling, Valuation, Valuations};

@@ -1,0 +1,254 @@
+//! The future itself, not an option on it: expected variance, and paths for a risk engine.
+
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use super::Pricer;
+use super::engines::monte_carlo::pair_error;
+use super::engines::monte_carlo::paths::{
+    BLOCK, COMPONENT_FLOOR, GROUP, Mark, Paths, Row, Tape, check_work, floor_warning,
+};
+use super::prepared::Prepared;
+use super::valuation::check_paths;
+use crate::cancel::Cancel;
+use crate::error::{Error, Result};
+use crate::limits;
+use crate::market::{Market, Maturity, ResolvedMarket, Settlement, Stop, Timeline};
+use crate::model::{Measure, Model, Schedule, VarianceState};
+
+/// A model, and how far ahead to look from its state.
+#[derive(Clone, Copy, Debug)]
+pub struct Projection<'a> {
+    /// The dynamics.
+    pub model: &'a Model,
+    /// What the model knew at the last close.
+    pub state: &'a VarianceState,
+    /// Taken at the close.
+    pub market: &'a Market,
+    /// Whose probabilities to use.
+    pub measure: Measure,
+    /// The last day, from 1.
+    pub trading_days: u32,
+    /// The paths to simulate.
+    pub paths: u64,
+    /// Their seed.
+    pub seed: u64,
+}
+
+/// Expected variance on one day.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Horizon {
+    /// That of the day's return.
+    pub variance: f64,
+    /// The sum over the days up to and including it.
+    pub cumulative_variance: f64,
+    /// Of the two figures, if they were simulated.
+    pub standard_errors: Option<(f64, f64)>,
+}
+
+/// The answer of [`Pricer::forecast`].
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Forecast {
+    /// One for each day, the next day first.
+    pub horizons: Vec<Horizon>,
+    /// What the caller should know before trusting them.
+    pub warnings: Vec<String>,
+}
+
+/// One simulated future, with an entry for each day.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Path {
+    /// The day's close.
+    pub prices: Vec<f64>,
+    /// The variance of the day's return.
+    pub variances: Vec<f64>,
+}
+
+impl Pricer {
+    /// Expected variance for each day: exact where a formula exists, else simulated.
+    pub fn forecast(&self, projection: &Projection) -> Result<Forecast> {
+        let simulation = self.simulate(projection)?;
+        let days = projection.trading_days as usize;
+        let mut warnings = simulation.warnings.clone();
+        let horizons = match simulation.prepared.dynamics.expected_variances(projection.state, days) {
+            Some(variances) => exact_horizons(&variances),
+            None => {
+                check_paths(projection.paths, GROUP as u64)?;
+                simulation.simulated_horizons(&mut warnings)
+            }
+        };
+        match horizons.iter().position(|horizon| !(horizon.variance >= 0.0 && horizon.cumulative_variance.is_finite()))
+        {
+            Some(day) => Err(Error::numerical(
+                "trading_days",
+                format!("the expected variance is {:e} on day {}", horizons[day].variance, day + 1),
+            )),
+            None => Ok(Forecast { horizons, warnings }),
+        }
+    }
+
+    /// Checks a projection, and makes it ready to draw paths from.
+    pub fn simulate(&self, projection: &Projection) -> Result<Simulation> {
+        let Projection { model, state, measure, trading_days, paths, seed, .. } = *projection;
+        if !(1..=limits::TRADING_DAYS).contains(&trading_days) {
+            return Err(Error::invalid(
+                "trading_days",
+                format!("must be from 1 to {}, got {trading_days}", limits::TRADING_DAYS),
+            ));
+        }
+        state.check(model.family())?;
+        check_paths(paths, 1)?;
+        check_work(paths, trading_days.into(), "days")?;
+        if projection.market.intraday.is_some() {
+            return Err(Error::invalid("market.intraday", "forecasts and simulations start at a close"));
+        }
+        let market = ResolvedMarket::new(projection.market).map_err(|error| error.within("market"))?;
+        let timeline = Timeline::new(&market, Maturity::TradingDays(trading_days), Settlement::Close)?;
+        timeline.check()?;
+        let prepared = Prepared::get(&self.cache, model, measure, market.daily_rate(), &self.cancel);
+        Ok(Simulation {
+            warnings: [&prepared.warnings[..], &model.state_warnings(state), &market.warnings].concat(),
+            prepared,
+            state: state.clone(),
+            spot: timeline.model_spot(),
+            stops: timeline.stops(),
+            marks: (0..=trading_days).map(Mark::after).collect(),
+            paths,
+            seed,
+            cancel: self.cancel.clone(),
+        })
+    }
+}
+
+fn exact_horizons(variances: &[f64]) -> Vec<Horizon> {
+    let mut cumulative_variance = 0.0;
+    let horizon = |&variance: &f64| {
+        cumulative_variance += variance;
+        Horizon { variance, cumulative_variance, standard_errors: None }
+    };
+    variances.iter().map(horizon).collect()
+}
+
+/// Independent paths, any stretch of which can be drawn on its own.
+pub struct Simulation {
+    prepared: Arc<Prepared>,
+    state: VarianceState,
+    spot: f64,
+    stops: Vec<Stop>,
+    marks: Vec<Mark>,
+    paths: u64,
+    seed: u64,
+    cancel: Cancel,
+    warnings: Vec<String>,
+}
+
+impl Simulation {
+    /// Scenarios must be independent, so the mirrored half of each group is left out.
+    #[doc(hidden)]
+    pub const PATHS_PER_GROUP: u64 = GROUP as u64 / 2;
+
+    /// What the caller should know before trusting the paths.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+
+    /// The paths with these numbers, as far as there are any, and how many touched the variance floor.
+    pub fn paths(&self, numbers: std::ops::Range<u64>) -> Result<(Vec<Path>, u64)> {
+        let numbers = numbers.start.min(self.paths)..numbers.end.min(self.paths);
+        let first_group = numbers.start / Self::PATHS_PER_GROUP;
+        let mut tapes =
+            vec![Tape::default(); numbers.end.div_ceil(Self::PATHS_PER_GROUP).saturating_sub(first_group) as usize];
+        self.source().fill(first_group, &mut tapes);
+        let path = |number: u64| {
+            let tape = &tapes[(number / Self::PATHS_PER_GROUP - first_group) as usize];
+            self.read(tape, (number % Self::PATHS_PER_GROUP) as usize)
+        };
+        let paths: Vec<Path> = numbers.map(path).collect();
+        if !paths.iter().flat_map(|path| &path.prices).all(|&price| price < 1e200) {
+            return Err(Error::numerical("trading_days", "a path's price overflows before then: the model explodes"));
+        }
+        let has_floor = self.prepared.model().family().has_components();
+        let floored = paths.iter().filter(|path| has_floor && path.variances[1..].contains(&COMPONENT_FLOOR));
+        let floored = floored.count() as u64;
+        Ok((paths, floored))
+    }
+
+    /// The warning for a whole run in which this many paths touched the floor.
+    #[doc(hidden)]
+    pub fn floor_warning(&self, floored: u64) -> Option<String> {
+        floor_warning(floored as f64, self.paths as f64)
+    }
+
+    fn source(&self) -> Paths<'_> {
+        let dynamics = &self.prepared.dynamics;
+        Paths {
+            dynamics,
+            state: &self.state,
+            schedule: Schedule::default(),
+            seed: self.seed,
+            marks: &self.marks,
+            records_variance: true,
+            cancel: &self.cancel,
+        }
+    }
+
+    fn read(&self, tape: &Tape, lane: usize) -> Path {
+        // What is left of the spot once the dividends so far have been set aside.
+        let mut left = self.spot;
+        let price = |(stop, row): (&Stop, &Row)| {
+            let growth = stop.growth * row.as_flattened()[lane];
+            left = (left - stop.dividend / growth).max(0.0);
+            left * growth
+        };
+        Path {
+            prices: self.stops.iter().zip(&tape.growth).skip(1).map(price).collect(),
+            variances: tape.variance[..self.stops.len() - 1].iter().map(|row| row.as_flattened()[lane]).collect(),
+        }
+    }
+
+    fn simulated_horizons(&self, warnings: &mut Vec<String>) -> Vec<Horizon> {
+        /// Sums over antithetic pairs, of daily and cumulative variance and of their squares, for each day.
+        type Sums = Vec<[f64; 4]>;
+        let (days, groups) = (self.stops.len() - 1, (self.paths as usize).div_ceil(GROUP));
+        let block = |first: usize| -> (Sums, f64) {
+            let (mut sums, mut floored, mut tapes) = (vec![[0.0; 4]; days], 0.0, [Tape::default()]);
+            for group in first..groups.min(first + BLOCK) {
+                self.source().fill(group as u64, &mut tapes);
+                floored += tapes[0].floored;
+                let mut totals = [0.0; GROUP / 2];
+                for (sums, row) in sums.iter_mut().zip(&tapes[0].variance) {
+                    let (ones, others) = row.as_flattened().split_at(GROUP / 2);
+                    for ((one, other), total) in ones.iter().zip(others).zip(&mut totals) {
+                        let pair = one + other;
+                        *total += pair;
+                        *sums = [sums[0] + pair, sums[1] + pair * pair, sums[2] + *total, sums[3] + *total * *total];
+                    }
+                }
+            }
+            (sums, floored)
+        };
+
+        // A few blocks at a time bounds the memory, and adding them in order fixes the bits.
+        let (mut sums, mut floored) = (vec![[0.0; 4]; days], 0.0);
+        let firsts: Vec<usize> = (0..groups).step_by(BLOCK).collect();
+        for wave in firsts.chunks(128) {
+            for (more, touched) in wave.par_iter().map(|&first| block(first)).collect::<Vec<_>>() {
+                sums.as_flattened_mut().iter_mut().zip(more.as_flattened()).for_each(|(sum, more)| *sum += more);
+                floored += touched;
+            }
+        }
+        let paths = (groups * GROUP) as f64;
+        warnings.extend(floor_warning(floored, paths));
+        let error = |sum: f64, squares: f64| pair_error(squares - 2.0 * sum * sum / paths, paths);
+        let horizon = |&[daily, daily_squares, total, total_squares]: &[f64; 4]| Horizon {
+            variance: daily / paths,
+            cumulative_variance: total / paths,
+            standard_errors: Some((error(daily, daily_squares), error(total, total_squares))),
+        };
+        sums.iter().map(horizon).collect()
+    }
+}

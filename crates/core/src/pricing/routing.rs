@@ -1,0 +1,151 @@
+//! Which engine values which contract.
+
+use std::borrow::Cow;
+
+use super::engines::monte_carlo::ladder::{Workload, check_first_rung, climb};
+use super::engines::{Support, analytic, fourier, grid, monte_carlo};
+use super::job::{Context, Job};
+use super::{Engine, Valuation, american, european};
+use crate::error::{Error, ErrorKind, Result};
+use crate::instrument::{Instrument, Payoff};
+use crate::market::Timeline;
+
+/// From the most to the least preferred.
+const ENGINES: [Engine; 4] = [Engine::Analytic, Engine::Fourier, Engine::Grid, Engine::MonteCarlo];
+
+fn support(engine: Engine) -> &'static Support {
+    match engine {
+        Engine::Analytic => &analytic::SUPPORT,
+        Engine::Fourier => &fourier::SUPPORT,
+        Engine::Grid => &grid::SUPPORT,
+        Engine::MonteCarlo => &monte_carlo::SUPPORT,
+    }
+}
+
+fn model_obstacle(context: &Context, engine: Engine) -> Option<&'static str> {
+    (support(engine).model_obstacle)(&context.prepared)
+}
+
+/// Refuses an engine that was named and can serve no contract.
+pub(super) fn check_engine(context: &Context) -> Result<()> {
+    match context.method.engine.and_then(|engine| model_obstacle(context, engine)) {
+        Some(obstacle) => Err(Error::invalid("method.engine", obstacle)),
+        None => Ok(()),
+    }
+}
+
+/// Refuses an instrument that the engine named, or else the one of last resort, cannot serve.
+pub(super) fn check_instrument(context: &Context, instrument: &Instrument, timeline: &Timeline) -> Result<()> {
+    let engine = context.method.engine.unwrap_or(Engine::MonteCarlo);
+    support(engine).obstacle(instrument.needs(), timeline.has_drops()).map_or(Ok(()), Err)
+}
+
+/// Simulation alone supports these.
+pub(super) fn value_other_payoffs(
+    context: &Context,
+    jobs: &[(&dyn Payoff, Timeline)],
+) -> Result<Vec<Result<Valuation>>> {
+    let workloads = Vec::from_iter(jobs.iter().map(|(_, timeline)| Workload::of(timeline)));
+    climb(context, &workloads, true, |members, paths| {
+        members.iter().map(|&i| monte_carlo::payoff::value(context, jobs[i].0, &jobs[i].1, paths)).collect()
+    })
+}
+
+fn workloads(jobs: &[Job], is_premium: bool) -> Vec<Workload> {
+    let workload = |job: &Job| Workload {
+        has_premium_to_come: !is_premium && american::may_exercise_later(job),
+        ..Workload::of(&job.timeline)
+    };
+    jobs.iter().map(workload).collect()
+}
+
+/// Early exercise is valued last, so its limits are checked before any work.
+fn check_early_exercise(context: &Context, jobs: &[Job]) -> Result<()> {
+    let early: Vec<Job> = jobs.iter().copied().filter(american::may_exercise_later).collect();
+    let is_simulated =
+        context.method.engine == Some(Engine::MonteCarlo) || model_obstacle(context, Engine::Grid).is_some();
+    match (early.len(), is_simulated) {
+        (0, _) | (1, false) => Ok(()),
+        (_, true) => check_first_rung(context, &workloads(&early, true), true),
+        (_, false) => grid::series(context, &early, true).map(drop),
+    }
+}
+
+/// Values every job, first as a European option, and then with early exercise where that can pay.
+pub(super) fn value(context: &Context, jobs: &[Job]) -> Result<Vec<Result<Valuation>>> {
+    check_early_exercise(context, jobs)?;
+    let at_once = |job| {
+        european::last_moments(context, job).map(|law| european::value(context, job, Engine::Analytic, |_| Ok(law)))
+    };
+    let serves = |engine, i: usize| support(engine).drops || !jobs[i].timeline.has_drops();
+    let europeans = cascade(context, jobs, jobs.iter().map(at_once).collect(), serves, |engine, batch, _| {
+        match (engine, &context.prepared.factors) {
+            (Engine::Analytic, _) => Ok(analytic::value(context, batch)),
+            (Engine::Fourier, Some(factors)) => Ok(fourier::value(context, factors, batch)),
+            (Engine::Grid, _) => grid::value(context, batch, false),
+            _ => climb(context, &workloads(batch, false), false, |members, paths| {
+                monte_carlo::european::value(context, &Vec::from_iter(members.iter().map(|&i| batch[i])), paths)
+            }),
+        }
+    })?;
+    if !jobs.iter().any(|job| job.is_american) {
+        return Ok(europeans);
+    }
+
+    let is_settled =
+        |(job, european): (&Job, &Result<Valuation>)| european.is_err() || !american::may_exercise_later(job);
+    let settled = jobs.iter().zip(&europeans).map(|pair| is_settled(pair).then(|| pair.1.clone())).collect();
+    let european = |i: usize| *europeans[i].as_ref().expect("a failed contract is settled");
+    let serves = |engine, i: usize| {
+        // The grid has already failed a contract whose European price was simulated.
+        support(engine).early_exercise && (engine == Engine::MonteCarlo || european(i).engine != Engine::MonteCarlo)
+    };
+    let mut results = cascade(context, jobs, settled, serves, |engine, batch, positions| match engine {
+        Engine::Grid => grid::value(context, batch, true),
+        _ => climb(context, &workloads(batch, true), true, |members, paths| {
+            let (jobs, europeans): (Vec<Job>, Vec<Valuation>) =
+                members.iter().map(|&i| (batch[i], european(positions[i]))).unzip();
+            monte_carlo::american::value(context, &jobs, &europeans, paths)
+        }),
+    })?;
+    for (i, result) in results.iter_mut().enumerate().filter(|&(i, _)| jobs[i].is_american) {
+        if let Ok(held) = result {
+            *held = american::decide(context, &jobs[i], *held, european(i).price);
+        }
+    }
+    Ok(results)
+}
+
+/// Offers the jobs that have no result yet to each engine in turn. What one cannot do passes to the next,
+/// unless it was named.
+fn cascade<'a>(
+    context: &Context,
+    jobs: &[Job<'a>],
+    mut results: Vec<Option<Result<Valuation>>>,
+    serves: impl Fn(Engine, usize) -> bool,
+    run: impl Fn(Engine, &[Job<'a>], &[usize]) -> Result<Vec<Result<Valuation>>>,
+) -> Result<Vec<Result<Valuation>>> {
+    let named = context.method.engine;
+    for engine in ENGINES
+        .into_iter()
+        .filter(|&engine| named.is_none_or(|named| named == engine) && model_obstacle(context, engine).is_none())
+    {
+        let positions: Vec<usize> = (0..jobs.len()).filter(|&i| results[i].is_none() && serves(engine, i)).collect();
+        if positions.is_empty() {
+            continue;
+        }
+        let batch: Cow<[Job]> =
+            if positions.len() == jobs.len() { jobs.into() } else { positions.iter().map(|&i| jobs[i]).collect() };
+        for (&i, result) in positions.iter().zip(run(engine, &batch, &positions)?) {
+            match result {
+                Err(error)
+                    if named.is_none() && engine != Engine::MonteCarlo && error.kind() == ErrorKind::Numerical =>
+                {
+                    context.warn(format!("some contracts fell back from the {engine:?} engine: {error}"));
+                }
+                result => results[i] = Some(result),
+            }
+        }
+    }
+    Ok(results.into_iter().map(|result| result.expect("the last engine serves every contract")).collect())
+}

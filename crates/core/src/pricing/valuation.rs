@@ -1,0 +1,224 @@
+//! What a valuation is asked, and what it answers.
+
+use std::ops::Add;
+
+use crate::error::{Error, Result, at_most, within_range};
+use crate::instrument::Instrument;
+use crate::limits;
+use crate::market::{Contract, Market};
+use crate::model::{Model, VarianceState};
+
+/// A way to compute prices.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Engine {
+    /// Black-Scholes, where variance is not random.
+    Analytic,
+    /// Quadrature over a closed-form characteristic function.
+    Fourier,
+    /// Backward induction over log price and variance.
+    Grid,
+    /// Simulation, with least squares for early exercise.
+    MonteCarlo,
+}
+
+/// How simulated paths are drawn.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Sampling {
+    /// One set of paths serves every maturity.
+    Pseudorandom,
+    /// Scrambled Sobol points with a Brownian bridge, and control variates, for the European part of a price.
+    Sobol,
+}
+
+/// The choice of engine, and its settings.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Method {
+    /// `None` for the fastest noise-free engine that serves each contract, else simulation.
+    pub engine: Option<Engine>,
+    /// Rounded up to a multiple of 64, or of 2,048 with [`Sampling::Sobol`].
+    pub paths: u64,
+    /// How they are drawn.
+    pub sampling: Sampling,
+    /// In place of the last two: the standard error that each simulated price must reach, as a share of the spot.
+    pub target_error: Option<f64>,
+    /// A simulated answer depends on the method alone.
+    pub seed: u64,
+    /// The error allowed to the grid, as a share of the spot.
+    pub tolerance: f64,
+}
+
+impl Default for Method {
+    fn default() -> Self {
+        Self {
+            engine: None,
+            paths: 102_400,
+            sampling: Sampling::Pseudorandom,
+            target_error: None,
+            seed: 1,
+            tolerance: 2e-5,
+        }
+    }
+}
+
+impl Method {
+    /// The default settings with a named engine.
+    pub fn using(engine: Engine) -> Self {
+        Self { engine: Some(engine), ..Self::default() }
+    }
+
+    pub(super) fn sampling(&self) -> Sampling {
+        if self.target_error.is_some() { Sampling::Sobol } else { self.sampling }
+    }
+
+    pub(crate) fn check(&self) -> Result<()> {
+        self.target_error.map(|target| within_range("target_error", target, 1e-8, 1e-1)).transpose()?;
+        if self.sampling == Sampling::Sobol {
+            at_most("paths", self.paths as usize, limits::SOBOL_PATHS as usize)?;
+        }
+        check_paths(self.paths, 64)?;
+        within_range("tolerance", self.tolerance, 1e-8, 1e-2).map(drop)
+    }
+}
+
+pub(super) fn check_paths(paths: u64, fewest: u64) -> Result<()> {
+    if (fewest..=limits::PATHS).contains(&paths) {
+        return Ok(());
+    }
+    Err(Error::invalid("paths", format!("must be from {fewest} to {}, got {paths}", limits::PATHS)))
+}
+
+/// A batch of contracts on one underlying.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Request<'a> {
+    /// The dynamics.
+    pub model: &'a Model,
+    /// What the model knew at the last close.
+    pub state: &'a VarianceState,
+    /// The spot, rates, dividends and dates.
+    pub market: &'a Market,
+    /// What to value.
+    pub contracts: &'a [Contract],
+    /// More to value, with any payoff. Their results follow those of `contracts`.
+    #[doc(hidden)]
+    pub instruments: &'a [Instrument<'a>],
+    /// How to value it.
+    pub method: Method,
+    /// Whether to add sensitivities.
+    pub greeks: bool,
+    /// Whether to add implied volatilities.
+    pub implied_volatility: bool,
+}
+
+impl<'a> Request<'a> {
+    /// Prices alone, by the default method.
+    pub fn new(model: &'a Model, state: &'a VarianceState, market: &'a Market, contracts: &'a [Contract]) -> Self {
+        Self {
+            model,
+            state,
+            market,
+            contracts,
+            instruments: &[],
+            method: Method::default(),
+            greeks: false,
+            implied_volatility: false,
+        }
+    }
+}
+
+/// Sensitivities. Each holds the variance state and everything else fixed but what it names.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Greeks {
+    /// Per unit of spot.
+    pub delta: f64,
+    /// The change in delta per unit of spot.
+    pub gamma: f64,
+    /// Per 1.00 of spot volatility, `sqrt(days_per_year * next_variance)`.
+    pub vega: f64,
+    /// The value with one trading day less to run, less the value now.
+    pub theta: f64,
+    /// Per 1.00 of rate. The forward is held where the market gives it, and otherwise the yield.
+    pub rho: f64,
+    /// Theta, with the spot lower by any dividend that goes ex on the next trading day.
+    pub theta_ex_dividend: f64,
+}
+
+impl Greeks {
+    pub(super) fn from_array([delta, gamma, vega, theta, rho]: [f64; 5]) -> Self {
+        Self { delta, gamma, vega, theta, rho, theta_ex_dividend: theta }
+    }
+
+    /// Delta, gamma, vega, theta and rho.
+    pub fn to_array(self) -> [f64; 5] {
+        [self.delta, self.gamma, self.vega, self.theta, self.rho]
+    }
+
+    pub(super) fn zip_with(self, other: Self, combine: impl Fn(f64, f64) -> f64) -> Self {
+        let (left, right) = (self.to_array(), other.to_array());
+        Self::from_array(std::array::from_fn(|i| combine(left[i], right[i])))
+    }
+}
+
+impl Add for Greeks {
+    type Output = Self;
+    fn add(self, other: Self) -> Self {
+        self.zip_with(other, f64::add)
+    }
+}
+
+/// The value of one contract.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Valuation {
+    /// In the currency of the spot.
+    pub price: f64,
+    /// The engine that gave it.
+    pub engine: Engine,
+    /// Trading days from the valuation day to expiry.
+    pub trading_days: u32,
+    /// Set by simulation only.
+    pub standard_error: Option<f64>,
+    /// The paths that gave the price, set by simulation only.
+    pub paths: Option<u64>,
+    /// Set by the grid only: its own estimate of the largest likely error in `price`.
+    pub error_estimate: Option<f64>,
+    /// If asked for, and if the price has enough time value to fix one.
+    pub implied_volatility: Option<f64>,
+    /// For an American contract, `price` less the European price.
+    pub early_exercise_premium: Option<f64>,
+    /// If asked for.
+    pub greeks: Option<Greeks>,
+    /// The standard errors of `greeks`, set by simulation only.
+    pub greek_errors: Option<Greeks>,
+}
+
+impl Valuation {
+    pub(super) fn new(engine: Engine, price: f64, greeks: Option<Greeks>) -> Self {
+        Self {
+            price,
+            engine,
+            trading_days: 0,
+            standard_error: None,
+            paths: None,
+            error_estimate: None,
+            implied_volatility: None,
+            early_exercise_premium: None,
+            greeks,
+            greek_errors: None,
+        }
+    }
+}
+
+/// The answer to a [`Request`].
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Valuations {
+    /// One for each contract, in order. A bad contract fails alone.
+    pub results: Vec<Result<Valuation>>,
+    /// What the caller should know before trusting them.
+    pub warnings: Vec<String>,
+}

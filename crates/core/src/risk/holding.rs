@@ -1,0 +1,93 @@
+//! One underlying of a book: its market, its values in a scenario, and its totals.
+
+use std::sync::Arc;
+
+use super::{PositionValue, Scenario, Shift, Total};
+use crate::error::Result;
+use crate::limits;
+use crate::market::{Contract, Market, ResolvedMarket};
+use crate::model::{Model, VarianceState};
+use crate::pricing::{Greeks, Method, Pricer, Request, Valuation};
+
+/// Where an underlying's model is kept, so that a large book need not copy each.
+pub trait ModelSource: Send + Sync {
+    /// The model and its state, or why no option can be valued.
+    fn model_and_state(&self) -> Result<(&Model, &VarianceState)>;
+}
+
+impl ModelSource for (Model, VarianceState) {
+    fn model_and_state(&self) -> Result<(&Model, &VarianceState)> {
+        Ok((&self.0, &self.1))
+    }
+}
+
+pub(super) struct Holding {
+    pub model: Arc<dyn ModelSource>,
+    pub market: Market,
+    /// One for each scenario.
+    pub totals: Vec<Total>,
+}
+
+/// How a book's options are valued.
+#[derive(Clone, Copy)]
+pub(super) struct Terms {
+    pub method: Method,
+    pub greeks: bool,
+}
+
+/// One underlying, and its contracts, in one scenario.
+pub(super) struct ScenarioValues {
+    pub spot: f64,
+    /// The dividends that a unit of the underlying has been paid on the way.
+    paid: f64,
+    results: Vec<Result<Valuation>>,
+    pub warnings: Vec<String>,
+}
+
+impl Holding {
+    /// Moves the market and the state, ages the contracts, and values them afresh.
+    pub fn value(
+        &self,
+        pricer: &Pricer,
+        terms: Terms,
+        contracts: &[Contract],
+        scenario: &Scenario,
+        shift: &Shift,
+    ) -> Result<ScenarioValues> {
+        let days = scenario.days_passed;
+        let mut market =
+            self.market.shifted(1.0 + shift.spot, shift.rate, days).map_err(|error| error.within("market"))?;
+        let due = if scenario.ex_dividend { ResolvedMarket::new(&self.market)?.dividends_within(days) } else { 0.0 };
+        let paid = due.min(market.spot - limits::PRICES.0.max(1e-6 * market.spot)).max(0.0);
+        market.spot -= paid;
+        let value = || {
+            let (model, state) = self.model.model_and_state()?;
+            let state = shift.apply_to(state);
+            state.check_given(model.family())?;
+            let aged = Vec::from_iter(contracts.iter().map(|contract| contract.aged(days, &self.market, &market)));
+            let Terms { method, greeks } = terms;
+            pricer.value(&Request { method, greeks, ..Request::new(model, &state, &market, &aged) })
+        };
+        // The underlying itself needs no model, and outlives a failure of one.
+        let (results, warnings) = match (!contracts.is_empty()).then(value) {
+            Some(Ok(all)) => {
+                let results = all.results.into_iter().map(|result| result.map_err(|error| error.within("contract")));
+                (results.collect(), all.warnings)
+            }
+            Some(Err(error)) => (vec![Err(error); contracts.len()], Vec::new()),
+            None => Default::default(),
+        };
+        Ok(ScenarioValues { spot: market.spot, paid, results, warnings })
+    }
+}
+
+impl ScenarioValues {
+    /// A position in the contract with this index, or else in the underlying.
+    pub fn of_position(&self, contract: Option<usize>, quantity: f64, terms: Terms) -> Result<PositionValue> {
+        let (price, greeks, standard_error) = match contract {
+            None => (self.spot + self.paid, terms.greeks.then(|| Greeks { delta: 1.0, ..Greeks::default() }), None),
+            Some(i) => self.results[i].clone().map(|one| (one.price, one.greeks, one.standard_error))?,
+        };
+        Ok(PositionValue { price, value: quantity * price, greeks, standard_error })
+    }
+}

@@ -1,0 +1,93 @@
+//! What the store asks of a database.
+
+use std::fmt;
+
+use super::record::Head;
+use garchd_core::error::{Error, ErrorKind};
+use garchd_core::market::{Date, Observation};
+
+/// Keeps the drivers' error types out of the library's public one.
+#[derive(Debug)]
+pub struct Failure {
+    cause: String,
+    /// Whether waiting may cure it.
+    pub is_passing: bool,
+}
+
+pub(super) type Result<T> = std::result::Result<T, Failure>;
+
+impl Failure {
+    pub(super) fn lasting(cause: impl ToString) -> Self {
+        Self { cause: cause.to_string(), is_passing: false }
+    }
+
+    pub(super) fn passing(cause: impl ToString) -> Self {
+        Self { cause: cause.to_string(), is_passing: true }
+    }
+}
+
+impl fmt::Display for Failure {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "the store failed: {}", self.cause)
+    }
+}
+
+impl std::error::Error for Failure {}
+
+impl From<Failure> for Error {
+    fn from(failure: Failure) -> Self {
+        Self::new(ErrorKind::Storage, "", failure.to_string())
+    }
+}
+
+/// Closes as they are stored: each holds from its version on, until a later version corrects it.
+pub(super) type CloseRow = (String, u64, f64, f64, f64);
+
+/// Every row of one name.
+pub(super) struct Rows {
+    pub name: String,
+    /// Each version's record, oldest first.
+    pub versions: Vec<(u64, String)>,
+    pub closes: Vec<CloseRow>,
+}
+
+pub(super) type Sink<'a> = &'a mut dyn FnMut(Rows) -> Result<()>;
+
+/// Every method blocks, and has its whole effect or none.
+pub(super) trait Database: Send + Sync {
+    /// The latest version of every name.
+    fn heads(&self) -> Result<Vec<Head>>;
+
+    /// Up to `count` versions, from `newest` down.
+    fn versions(&self, name: &str, newest: u64, count: usize) -> Result<Vec<Head>>;
+
+    /// The closes of a version, oldest first.
+    fn closes(&self, name: &str, version: u64, since: Option<Date>) -> Result<Vec<Observation>>;
+
+    /// Adds a version with the closes that are new in it, and drops those before `oldest_kept`. A deletion drops the
+    /// closes too. False if the version before is no longer the latest.
+    fn commit(&self, head: &Head, closes: &[Observation], oldest_kept: u64) -> Result<bool>;
+
+    /// Gives all the rows, as they were at one moment.
+    fn export(&self, sink: Sink) -> Result<()>;
+
+    /// Takes all that `source` gives. The database must be empty.
+    fn import(&self, source: &dyn Fn(Sink) -> Result<()>) -> Result<()>;
+}
+
+pub(super) fn observation(date: &str, close: f64, dividend: f64, split: f64) -> Result<Observation> {
+    Ok(Observation {
+        date: Some(garchd_core::market::parse_date("", date).map_err(Failure::lasting)?),
+        close,
+        dividend,
+        split,
+    })
+}
+
+pub(super) fn date_text(date: Option<Date>) -> String {
+    date.map(|date| date.to_string()).unwrap_or_default()
+}
+
+pub(super) fn not_empty() -> Failure {
+    Failure::lasting("the target already holds underlyings; copy into an empty one")
+}

@@ -1,0 +1,207 @@
+//! The embedded database.
+
+use std::fs::{self, File, TryLockError};
+use std::path::Path;
+use std::sync::Mutex;
+
+use rusqlite::{Connection, OpenFlags, params};
+
+use super::database::{CloseRow, Database, Failure, Result, Rows, Sink};
+use super::database::{date_text, not_empty, observation};
+use super::lock;
+use super::migrations::{MIGRATIONS, Migration, pending};
+use super::record::Head;
+use garchd_core::market::{Date, Observation};
+
+const FILE: &str = "garchd.sqlite";
+/// "GRCH"
+const APPLICATION_ID: u32 = 0x4752_4348;
+
+pub(super) struct Sqlite {
+    writer: Mutex<Connection>,
+    /// Each has its own connection, so that a quote on an old version waits for no write and no fit.
+    version_reader: Mutex<Connection>,
+    history_reader: Mutex<Connection>,
+    /// A second server on the directory would serve snapshots that the first has outdated.
+    _exclusive: Option<File>,
+}
+
+impl From<rusqlite::Error> for Failure {
+    fn from(error: rusqlite::Error) -> Self {
+        Self::lasting(error)
+    }
+}
+
+impl Sqlite {
+    pub fn open(directory: &Path) -> Result<Self> {
+        let lock_file = fs::create_dir_all(directory).and_then(|()| File::create(directory.join("lock")));
+        let exclusive = lock_file.map_err(Failure::lasting)?;
+        exclusive.try_lock().map_err(|error| match error {
+            TryLockError::WouldBlock => Failure::lasting("another garchd is using it"),
+            TryLockError::Error(error) => Failure::lasting(error),
+        })?;
+        let mut writer = Connection::open(directory.join(FILE))?;
+        migrate(&mut writer, MIGRATIONS)?;
+        Self::with_readers(writer, directory, Some(exclusive))
+    }
+
+    /// A server may go on using it.
+    pub fn open_to_read(directory: &Path) -> Result<Self> {
+        let connection = Connection::open_with_flags(directory.join(FILE), OpenFlags::SQLITE_OPEN_READ_ONLY)?;
+        pending(MIGRATIONS, format(&connection)?)?;
+        Self::with_readers(connection, directory, None)
+    }
+
+    fn with_readers(writer: Connection, directory: &Path, exclusive: Option<File>) -> Result<Self> {
+        let reader =
+            || Connection::open_with_flags(directory.join(FILE), OpenFlags::SQLITE_OPEN_READ_ONLY).map(Mutex::new);
+        Ok(Self {
+            writer: Mutex::new(writer),
+            version_reader: reader()?,
+            history_reader: reader()?,
+            _exclusive: exclusive,
+        })
+    }
+}
+
+impl Database for Sqlite {
+    fn heads(&self) -> Result<Vec<Head>> {
+        let reader = lock(&self.version_reader);
+        let mut query = reader.prepare(
+            "SELECT name, version, record FROM versions
+             WHERE (name, version) IN (SELECT name, max(version) FROM versions GROUP BY name)",
+        )?;
+        query.query_and_then([], head)?.collect()
+    }
+
+    fn versions(&self, name: &str, newest: u64, count: usize) -> Result<Vec<Head>> {
+        let reader = lock(&self.version_reader);
+        let mut query = reader.prepare_cached(
+            "SELECT name, version, record FROM versions WHERE name = ?1 AND version <= ?2 ORDER BY version DESC LIMIT ?3",
+        )?;
+        query.query_and_then(params![name, newest.min(i64::MAX as u64), count], head)?.collect()
+    }
+
+    fn closes(&self, name: &str, version: u64, since: Option<Date>) -> Result<Vec<Observation>> {
+        let reader = lock(&self.history_reader);
+        // SQLite takes the other columns from the row that has the maximum.
+        let mut query = reader.prepare_cached(
+            "SELECT date, close, dividend, split, max(version) FROM closes
+             WHERE name = ?1 AND date >= ?2 AND version <= ?3 GROUP BY date ORDER BY date",
+        )?;
+        let read = |row: &rusqlite::Row| observation(&row.get::<_, String>(0)?, row.get(1)?, row.get(2)?, row.get(3)?);
+        query.query_and_then(params![name, date_text(since), version], read)?.collect()
+    }
+
+    fn commit(&self, head: &Head, closes: &[Observation], oldest_kept: u64) -> Result<bool> {
+        let row = |close: &Observation| (date_text(close.date), head.version, close.close, close.dividend, close.split);
+        let mut writer = lock(&self.writer);
+        let transaction = writer.transaction()?;
+        insert(&transaction, &head.name, &[(head.version, head.record())], closes.iter().map(row))?;
+        let mut prune = transaction.prepare_cached("DELETE FROM versions WHERE name = ?1 AND version < ?2")?;
+        prune.execute(params![head.name, oldest_kept])?;
+        drop(prune);
+        if head.underlying.is_none() {
+            transaction.execute("DELETE FROM closes WHERE name = ?1", [&head.name])?;
+        }
+        transaction.commit()?;
+        Ok(true)
+    }
+
+    fn export(&self, sink: Sink) -> Result<()> {
+        let mut reader = lock(&self.history_reader);
+        let snapshot = reader.transaction()?;
+        let mut names = snapshot.prepare("SELECT DISTINCT name FROM versions ORDER BY name")?;
+        let mut versions = snapshot.prepare("SELECT version, record FROM versions WHERE name = ?1 ORDER BY version")?;
+        let mut closes =
+            snapshot.prepare("SELECT date, version, close, dividend, split FROM closes WHERE name = ?1")?;
+        for name in names.query_map([], |row| row.get(0))? {
+            let name: String = name?;
+            let versions = versions.query_map([&name], |row| row.try_into())?.collect::<rusqlite::Result<_>>()?;
+            let closes = closes.query_map([&name], |row| row.try_into())?.collect::<rusqlite::Result<_>>()?;
+            sink(Rows { name, versions, closes })?;
+        }
+        Ok(())
+    }
+
+    fn import(&self, source: &dyn Fn(Sink) -> Result<()>) -> Result<()> {
+        let mut writer = lock(&self.writer);
+        let transaction = writer.transaction()?;
+        if transaction.query_row("SELECT EXISTS (SELECT 1 FROM versions)", [], |row| row.get(0))? {
+            return Err(not_empty());
+        }
+        source(&mut |rows| insert(&transaction, &rows.name, &rows.versions, rows.closes.into_iter()))?;
+        Ok(transaction.commit()?)
+    }
+}
+
+fn head(row: &rusqlite::Row) -> Result<Head> {
+    Head::decode(row.get(0)?, row.get(1)?, &row.get::<_, String>(2)?)
+}
+
+fn insert(
+    connection: &Connection,
+    name: &str,
+    versions: &[(u64, String)],
+    closes: impl Iterator<Item = CloseRow>,
+) -> Result<()> {
+    let mut statement = connection.prepare_cached("INSERT INTO versions VALUES (?1, ?2, ?3)")?;
+    for (version, record) in versions {
+        statement.execute(params![name, version, record])?;
+    }
+    let mut statement = connection.prepare_cached("INSERT INTO closes VALUES (?1, ?2, ?3, ?4, ?5, ?6)")?;
+    for (date, version, close, dividend, split) in closes {
+        statement.execute(params![name, date, version, close, dividend, split])?;
+    }
+    Ok(())
+}
+
+/// The format of a store, or 0 for an empty file. Anything else is refused.
+fn format(connection: &Connection) -> Result<u32> {
+    let number = |query: &str| connection.query_row(query, [], |row| row.get::<_, u32>(0));
+    let is_empty = number("SELECT count(*) FROM sqlite_schema")? == 0;
+    if !is_empty && number("PRAGMA application_id")? != APPLICATION_ID {
+        return Err(Failure::lasting(format!("{FILE} was not written by garchd")));
+    }
+    Ok(if is_empty { 0 } else { number("PRAGMA user_version")? })
+}
+
+/// Makes an empty file a store, and brings an older store up to date.
+fn migrate(connection: &mut Connection, migrations: &[Migration]) -> Result<()> {
+    let pending = pending(migrations, format(connection)?)?;
+    connection.pragma_update(None, "journal_mode", "WAL")?;
+    connection.pragma_update(None, "synchronous", "FULL")?;
+    connection.pragma_update(None, "fullfsync", true)?;
+    if !pending.is_empty() {
+        let transaction = connection.transaction()?;
+        pending.iter().try_for_each(|migration| transaction.execute_batch(migration.sqlite))?;
+        transaction.pragma_update(None, "application_id", APPLICATION_ID)?;
+        transaction.pragma_update(None, "user_version", migrations.len())?;
+        transaction.commit()?;
+    }
+    Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn migrations_run_in_order_and_a_failure_undoes_them_all() {
+        let steps = |last| {
+            ["CREATE TABLE t (a); INSERT INTO t VALUES (1)", "UPDATE t SET a = a + 1", last]
+                .map(|sqlite| Migration { sqlite, postgres: "" })
+        };
+        let state = |store: &Connection| {
+            (format(store).unwrap(), store.query_row("SELECT a FROM t", [], |row| row.get::<_, u32>(0)).unwrap())
+        };
+        let mut store = Connection::open_in_memory().unwrap();
+        let broken = steps("UPDATE missing SET a = 0");
+        migrate(&mut store, &broken[..1]).unwrap();
+        assert!(migrate(&mut store, &broken).is_err());
+        assert_eq!(state(&store), (1, 1));
+        (0..2).for_each(|_| migrate(&mut store, &steps("UPDATE t SET a = a * 10")).unwrap());
+        assert_eq!(state(&store), (3, 20));
+        assert!(migrate(&mut store, &broken[..2]).unwrap_err().to_string().contains("upgrade garchd"));
+    }
+}

@@ -1,0 +1,85 @@
+//! One version of a stored underlying.
+
+use garchd_core::error::{Error, ErrorKind, Result, quoted};
+use garchd_core::market::{Date, Recent};
+use garchd_core::model::{Model, VarianceState};
+use garchd_core::risk::ModelSource;
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Underlying {
+    pub name: String,
+    /// From 1; zero for a history that is not stored.
+    pub version: u64,
+    /// Always known for a stored history.
+    pub as_of: Option<Date>,
+    pub last_close: f64,
+    pub observation_count: usize,
+    pub rate: f64,
+    pub dividend_yield: f64,
+    pub calendar: String,
+    pub tracking: Option<Tracking>,
+    /// Unknown for a version from before format 3.
+    pub recent: Option<Recent>,
+}
+
+/// A model, and what it has made of the history.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Tracking {
+    pub model: Model,
+    pub initial_variance: f64,
+    pub status: Status,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Status {
+    Usable {
+        state: VarianceState,
+        log_likelihood: f64,
+    },
+    /// The model could not take the close of this date.
+    Unusable {
+        since: Date,
+    },
+}
+
+impl ModelSource for Underlying {
+    fn model_and_state(&self) -> Result<(&Model, &VarianceState)> {
+        let problem = match &self.tracking {
+            Some(Tracking { model, status: Status::Usable { state, .. }, .. }) => return Ok((model, state)),
+            Some(Tracking { status: Status::Unusable { since }, .. }) => format!("is unusable: {}", remedy(*since)),
+            None => "has no model: send one with Filter, or publish a fit".to_owned(),
+        };
+        Err(Error::new(ErrorKind::Precondition, "underlying", format!("{} {problem}", quoted(&self.name))))
+    }
+}
+
+impl Underlying {
+    pub fn state(&self) -> Option<(&VarianceState, f64)> {
+        match &self.tracking.as_ref()?.status {
+            Status::Usable { state, log_likelihood } => Some((state, *log_likelihood)),
+            Status::Unusable { .. } => None,
+        }
+    }
+
+    pub fn unusable_since(&self) -> Option<Date> {
+        match self.tracking.as_ref()?.status {
+            Status::Usable { .. } => None,
+            Status::Unusable { since } => Some(since),
+        }
+    }
+
+    /// Why its state cannot be used, or should not be trusted.
+    pub fn state_warning(&self) -> Option<String> {
+        match self.unusable_since() {
+            Some(since) => Some(format!("the closes are stored, but the state is unusable: {}", remedy(since))),
+            None => self.recent?.variance_warning(self.state().map(|(state, _)| state.next_variance)),
+        }
+    }
+}
+
+fn remedy(since: Date) -> String {
+    format!(
+        "its model broke down on the close of {since}; publish a new fit, or send another model, or if that close is \
+         wrong, send the right one and set allow_corrections"
+    )
+}

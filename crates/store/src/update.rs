@@ -1,0 +1,278 @@
+//! What a write makes of an underlying. Nothing here touches the disk.
+
+use std::collections::BTreeMap;
+
+use super::{Status, Tracking, Underlying};
+use garchd_core::error::{Error, ErrorKind, Result, at_most};
+use garchd_core::limits;
+use garchd_core::market::{
+    Date, Observation, Recent, check_observations, check_rate, history_warnings, log_returns, percent_warning,
+};
+use garchd_core::model::{Breakdown, Filtered, Model, PastDay, first_variance};
+
+/// What is `None` stays as it is.
+#[derive(Clone, Debug, Default)]
+pub struct Update {
+    pub observations: Vec<Observation>,
+    pub model: Option<Model>,
+    pub rate: Option<f64>,
+    pub dividend_yield: Option<f64>,
+    pub calendar: Option<String>,
+    pub initial_variance: Option<f64>,
+    /// Sets the initial variance afresh even if the model is the stored one.
+    pub restarts_filter: bool,
+    pub allow_corrections: bool,
+    pub expected_version: Option<u64>,
+    pub include_path: bool,
+}
+
+pub struct Outcome {
+    /// Its version is the stored one if nothing changed.
+    pub underlying: Underlying,
+    /// The closes that are new or corrected.
+    pub closes: Vec<Observation>,
+    /// A step for each return, if asked for.
+    pub path: Vec<(Option<Date>, PastDay)>,
+    pub warnings: Vec<String>,
+}
+
+impl Update {
+    /// `stored_since` reads the current version's closes from a date on, or all of them.
+    pub fn apply(
+        &self,
+        name: &str,
+        current: Option<&Underlying>,
+        stored_since: impl Fn(Option<Date>) -> Result<Vec<Observation>>,
+    ) -> Result<Outcome> {
+        self.check(current)?;
+        let mut outcome = match current {
+            Some(current) => self.change(name, current, stored_since)?,
+            None => self.refilter(self.base(name, None), &self.observations, self.observations.clone())?,
+        };
+        let rates = [("rate", self.rate), ("dividend_yield", self.dividend_yield)];
+        outcome.warnings.extend(rates.into_iter().filter_map(|(field, rate)| percent_warning(field, rate?)));
+        outcome.warnings.extend(outcome.underlying.state_warning());
+        Ok(outcome)
+    }
+
+    fn change(
+        &self,
+        name: &str,
+        current: &Underlying,
+        stored_since: impl Fn(Option<Date>) -> Result<Vec<Observation>>,
+    ) -> Result<Outcome> {
+        let mut next = self.base(name, Some(current));
+        let closes = match self.observations.first() {
+            Some(first) => self.changed_closes(current, &stored_since(first.date)?)?,
+            None => Vec::new(),
+        };
+        let only_appends = closes.first().is_none_or(|first| first.date > current.as_of);
+        let same_filter = current
+            .tracking
+            .as_ref()
+            .map_or(self.model.is_none(), |tracking| self.keeps_start(tracking) && next.rate == current.rate);
+        let mut outcome =
+            if let Some(recent) = current.recent.filter(|_| only_appends && same_filter && !self.include_path) {
+                self.append(next, recent, closes)?
+            } else {
+                let by_date: BTreeMap<_, _> = stored_since(None)?
+                    .into_iter()
+                    .chain(closes.iter().copied())
+                    .map(|close| (close.date, close))
+                    .collect();
+                next.observation_count = 0;
+                self.refilter(next, &Vec::from_iter(by_date.into_values()), closes)?
+            };
+        // The summary follows from the closes, so learning it is no change.
+        if (Underlying { recent: current.recent, ..outcome.underlying.clone() }) != *current
+            || !outcome.closes.is_empty()
+        {
+            outcome.underlying.version += 1;
+        }
+        Ok(outcome)
+    }
+
+    fn check(&self, current: Option<&Underlying>) -> Result<()> {
+        check_observations(&self.observations)?;
+        self.rate.map(|rate| check_rate("rate", rate)).transpose()?;
+        self.dividend_yield.map(|dividend_yield| check_rate("dividend_yield", dividend_yield)).transpose()?;
+        self.initial_variance.map(|variance| first_variance(&[], Some(variance))).transpose()?;
+        check_version(self.expected_version, current)
+    }
+
+    /// The underlying with its new settings, and its history as it was.
+    fn base(&self, name: &str, current: Option<&Underlying>) -> Underlying {
+        let current = current.cloned().unwrap_or_else(|| Underlying {
+            name: name.to_owned(),
+            version: u64::from(!name.is_empty()),
+            as_of: None,
+            last_close: 0.0,
+            observation_count: 0,
+            rate: 0.0,
+            dividend_yield: 0.0,
+            calendar: String::new(),
+            tracking: None,
+            recent: None,
+        });
+        Underlying {
+            rate: self.rate.unwrap_or(current.rate),
+            dividend_yield: self.dividend_yield.unwrap_or(current.dividend_yield),
+            calendar: self.calendar.clone().unwrap_or(current.calendar),
+            ..current
+        }
+    }
+
+    /// Sending the stored model again must not move its start, or a retry would change the state.
+    fn keeps_start(&self, tracking: &Tracking) -> bool {
+        !self.restarts_filter
+            && self.model.as_ref().is_none_or(|model| *model == tracking.model)
+            && self.initial_variance.is_none_or(|variance| variance == tracking.initial_variance)
+    }
+
+    fn changed_closes(&self, current: &Underlying, stored: &[Observation]) -> Result<Vec<Observation>> {
+        let mut changed = Vec::new();
+        for (i, sent) in self.observations.iter().enumerate() {
+            let before = stored.binary_search_by_key(&sent.date, |stored| stored.date).ok().map(|found| &stored[found]);
+            if before == Some(sent) {
+                continue;
+            }
+            if let Some(date) = sent.date.filter(|_| sent.date <= current.as_of && !self.allow_corrections) {
+                let conflict = match before {
+                    Some(Observation { close, dividend, split, .. }) => {
+                        format!("is stored with close {close}, dividend {dividend} and split {split}")
+                    }
+                    None => "is not stored, and is before the last stored close".to_owned(),
+                };
+                let message = format!("{date} {conflict}; set allow_corrections to change the history");
+                return Err(Error::new(ErrorKind::Precondition, format!("observations[{i}]"), message));
+            }
+            changed.push(*sent);
+        }
+        Ok(changed)
+    }
+
+    /// Goes on from the stored state, at a cost that does not depend on the history.
+    fn append(&self, mut underlying: Underlying, recent: Recent, closes: Vec<Observation>) -> Result<Outcome> {
+        let joined = [&[Observation::new(underlying.as_of, underlying.last_close)], &closes[..]].concat();
+        underlying.extend(&closes)?;
+        let returns = log_returns(&joined)?;
+        let mut warnings = history_warnings(&joined, recent);
+        underlying.recent = Some(recent.after(&joined));
+        match &mut underlying.tracking {
+            Some(Tracking { model, status, .. }) => {
+                if let Status::Usable { state, log_likelihood } = status {
+                    let filtered = model.resume(state, *log_likelihood, &returns, underlying.rate);
+                    warnings.extend(filtered.as_ref().ok().and_then(|filtered| filtered.scale_warning(&returns)));
+                    *status = conclude(filtered, &joined)?.0;
+                }
+            }
+            None => warnings.extend(self.unused_without_model()),
+        }
+        Ok(Outcome { underlying, closes, path: Vec::new(), warnings })
+    }
+
+    fn refilter(
+        &self,
+        mut underlying: Underlying,
+        history: &[Observation],
+        closes: Vec<Observation>,
+    ) -> Result<Outcome> {
+        if history.is_empty() {
+            return Err(Error::invalid("observations", "at least one close is needed"));
+        }
+        underlying.extend(history)?;
+        let returns = log_returns(history)?;
+        let mut warnings = history_warnings(history, Recent::default());
+        underlying.recent = Some(Recent::default().after(history));
+        let stored = underlying.tracking.take();
+        let Some(model) = self.model.as_ref().or(stored.as_ref().map(|tracking| &tracking.model)) else {
+            warnings.extend(self.unused_without_model());
+            return Ok(Outcome { underlying, closes, path: Vec::new(), warnings });
+        };
+
+        let kept =
+            stored.as_ref().filter(|tracking| self.keeps_start(tracking)).map(|tracking| tracking.initial_variance);
+        let initial_variance = first_variance(&returns, self.initial_variance.or(kept))?;
+        let filtered =
+            model.resume(&model.first_state(&returns, Some(initial_variance))?, 0.0, &returns, underlying.rate);
+        warnings.extend(
+            model.warnings().into_iter().chain(filtered.as_ref().ok().and_then(|all| all.scale_warning(&returns))),
+        );
+        let (status, days) = match filtered {
+            // No close is refused for the stored model's sake, but a new model must suit the closes.
+            Err(breakdown) if kept.is_none() => return Err(breakdown.into()),
+            filtered => conclude(filtered, history)?,
+        };
+        underlying.tracking = Some(Tracking { model: model.clone(), initial_variance, status });
+        let path = history[1..].iter().map(|close| close.date).zip(days).filter(|_| self.include_path).collect();
+        Ok(Outcome { underlying, closes, path, warnings })
+    }
+
+    fn unused_without_model(&self) -> impl Iterator<Item = String> {
+        let fields = [("initial_variance", self.initial_variance.is_some()), ("include_path", self.include_path)];
+        fields
+            .into_iter()
+            .filter(|&(_, is_set)| is_set)
+            .map(|(field, _)| format!("{field} has no effect, since there is no model yet"))
+    }
+}
+
+/// What the filter has made of the returns between these closes, and its days.
+fn conclude(filtered: Result<Filtered, Breakdown>, closes: &[Observation]) -> Result<(Status, Vec<PastDay>)> {
+    match filtered {
+        Ok(Filtered { state, log_likelihood, days, .. }) => Ok((Status::Usable { state, log_likelihood }, days)),
+        Err(breakdown) => {
+            Ok((Status::Unusable { since: closes[breakdown.index + 1].date.ok_or(breakdown)? }, Vec::new()))
+        }
+    }
+}
+
+pub(super) fn check_version(expected: Option<u64>, current: Option<&Underlying>) -> Result<()> {
+    let version = current.map_or(0, |current| current.version);
+    match expected.filter(|&expected| expected != version) {
+        Some(expected) => Err(Error::new(
+            ErrorKind::Conflict,
+            "expected_version",
+            format!("is {expected}, but the stored version is {version}"),
+        )),
+        None => Ok(()),
+    }
+}
+
+impl Underlying {
+    /// What this version's model had made of the start of its history.
+    pub(super) fn rewound(&self, start: &[Observation]) -> Result<Self> {
+        Ok(Update::default().refilter(Self { observation_count: 0, ..self.clone() }, start, Vec::new())?.underlying)
+    }
+
+    fn extend(&mut self, closes: &[Observation]) -> Result<()> {
+        if let Some(last) = closes.last() {
+            (self.as_of, self.last_close) = (last.date, last.close);
+        }
+        self.observation_count += closes.len();
+        at_most("observations", self.observation_count, limits::CLOSES)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use jiff::civil::date;
+
+    use super::*;
+    use garchd_core::model::{Family, Mean, Shock};
+
+    #[test]
+    fn an_append_reads_no_earlier_close() {
+        let close = |day: i8| Observation::new(Some(date(2026, 3, day)), 100.0 + f64::from(day % 3));
+        let model = Model::new(Family::Garch, &[1e-6, 0.1, 0.85], Mean::RiskPremium(0.0), Shock::Normal).ok();
+        let load = Update { observations: (1..20).map(close).collect(), model, ..Update::default() };
+        let stored = load.apply("X", None, |_| Ok(Vec::new())).unwrap().underlying;
+        let only_from_the_new_date = |since| {
+            assert_eq!(since, close(20).date);
+            Ok(Vec::new())
+        };
+        let appended =
+            Update { observations: vec![close(20)], ..load }.apply("X", Some(&stored), only_from_the_new_date).unwrap();
+        assert_eq!((appended.underlying.observation_count, appended.closes), (20, vec![close(20)]));
+    }
+}
