@@ -61,7 +61,7 @@ pub(super) struct Revalue {
 
 /// What a run came to, besides its rows.
 #[derive(Default)]
-struct Outcome {
+struct RunTotals {
     summary: reply::Summary,
     pins: BTreeMap<String, reply::Pin>,
     subtotals: Vec<reply::Subtotal>,
@@ -86,27 +86,25 @@ impl Revalue {
         let setup = rpc::RevalueSetup { scenarios, market: None, underlyings, method, omit_greeks: self.no_greeks };
 
         let mut file = self.output.as_deref().map(PendingFile::create).transpose()?;
-        let outcome = match &mut file {
+        let run = match &mut file {
             Some(file) => write_values(client, setup, Arc::new(book), &mut file.file).await?,
             None => write_values(client, setup, Arc::new(book), &mut io::stdout()).await?,
         };
         match (file.map(|file| file.write(&[])).transpose()?, self.connection.json) {
-            (Some(()), false) => {
-                output::tables(&[outcome.subtotals(!self.no_greeks), outcome.totals(!self.no_greeks)])?
-            }
+            (Some(()), false) => output::tables(&[run.subtotals(!self.no_greeks), run.totals(!self.no_greeks)])?,
             (_, is_json) => {
-                for row in outcome.subtotals(false).rows {
+                for row in run.subtotals(false).rows {
                     output::tell(
                         "note",
                         &format!("{}: last close {}, spot {}, value {}", quoted(&row[0]), row[1], row[2], row[3]),
                     );
                 }
                 if is_json {
-                    output::json(&rpc::to_json(&outcome.summary))?;
+                    output::json(&rpc::to_json(&run.summary))?;
                 }
             }
         }
-        outcome.check()
+        run.check()
     }
 }
 
@@ -115,7 +113,7 @@ async fn write_values(
     setup: rpc::RevalueSetup,
     book: Arc<Book>,
     out: &mut dyn Write,
-) -> Result<Outcome> {
+) -> Result<RunTotals> {
     let names: Vec<String> = setup.scenarios.iter().map(|scenario| inert(&scenario.name)).collect();
     let (mut setup, to_send, count) = (Some(setup), book.clone(), book.entries.len());
     // A row that could not be read goes too, and fails, so that the server's counts are the book's.
@@ -128,28 +126,28 @@ async fn write_values(
             .collect(),
     });
     let mut replies = answer(client.revalue(tokio_stream::iter(messages)).await)?;
-    let (mut writer, bar, mut outcome) =
-        (csv::Writer::from_writer(out), Bars::default().add("revalue"), Outcome::default());
+    let (mut writer, bar, mut run) =
+        (csv::Writer::from_writer(out), Bars::default().add("revalue"), RunTotals::default());
     writer.write_record(COLUMNS)?;
     loop {
         let message = replies.message().await.map_err(refusal)?.context("the server ended the call with no totals")?;
         output::warn(&message.warnings);
         message.pins.iter().try_for_each(|pin| book.check_strikes(pin))?;
-        outcome.pins.extend(message.pins.into_iter().map(|pin| (pin.underlying.clone(), pin)));
-        outcome.subtotals.extend(message.subtotals);
+        run.pins.extend(message.pins.into_iter().map(|pin| (pin.underlying.clone(), pin)));
+        run.subtotals.extend(message.subtotals);
         for (result, (row, entry)) in
             message.results.iter().zip(book.entries.iter().skip(message.first_position as usize))
         {
             let rpc::Position { id, underlying, quantity, .. } = &entry.position;
-            let version = outcome.pins.get(underlying).map(|pin| pin.version.to_string()).unwrap_or_default();
+            let version = run.pins.get(underlying).map(|pin| pin.version.to_string()).unwrap_or_default();
             let failure = entry.failure.as_deref().or(result.error.as_ref().map(reason));
             let leading = [row.to_string(), inert(id), inert(underlying), version];
             for trailing in cells(result, failure, *quantity, &names) {
                 writer.write_record(leading.iter().chain(&trailing))?;
             }
-            outcome.failures.extend(failure.map(|failure| (entry.line, failure.to_owned())));
+            run.failures.extend(failure.map(|failure| (entry.line, failure.to_owned())));
             if result.error.as_ref().is_some_and(|error| error.code == tonic::Code::NotFound as i32) {
-                outcome.not_stored.insert(quoted(underlying));
+                run.not_stored.insert(quoted(underlying));
             }
         }
         if !message.results.is_empty() {
@@ -157,7 +155,7 @@ async fn write_values(
             bar.show(rpc::Progress { stage: String::new(), done });
         }
         if let Some(summary) = message.summary {
-            return Ok(writer.flush().map(|()| Outcome { summary, ..outcome })?);
+            return Ok(writer.flush().map(|()| RunTotals { summary, ..run })?);
         }
     }
 }
@@ -212,7 +210,7 @@ fn amounts(leading: &[f64], total: &rpc::Total, with_greeks: bool) -> Vec<String
     leading.iter().chain(greeks.iter().filter(|_| with_greeks)).map(|amount| format!("{amount:.2}")).collect()
 }
 
-impl Outcome {
+impl RunTotals {
     /// In the unmoved market.
     fn subtotals(&self, with_greeks: bool) -> Table {
         let row = |subtotal: &reply::Subtotal| {

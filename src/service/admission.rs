@@ -1,4 +1,4 @@
-//! Lanes of work. Each has its own threads and a bounded queue, and refuses at once what would overfill it.
+//! Pools of work. Each has its own threads and a bounded queue, and refuses at once what would overfill it.
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
@@ -14,33 +14,33 @@ use garchd_core::error::Result;
 /// However cheap they are.
 const MOST_JOBS: usize = 4096;
 
-pub(super) struct Lanes {
-    pub quotes: Arc<Lane>,
+pub(super) struct Pools {
+    pub quotes: Arc<Pool>,
     /// Books, scenarios, and valuations too heavy to count as quotes.
-    pub books: Arc<Lane>,
-    pub fits: Arc<Lane>,
+    pub books: Arc<Pool>,
+    pub fits: Arc<Pool>,
     /// Work that waits for the database.
-    pub store: Arc<Lane>,
+    pub store: Arc<Pool>,
 }
 
-impl Lanes {
+impl Pools {
     pub fn new(threads: usize, background_threads: usize, quote_queue: Duration) -> Result<Self, ThreadPoolBuildError> {
         Ok(Self {
-            quotes: Lane::new("quotes", threads, quote_queue, false)?,
-            books: Lane::new("books", background_threads, Duration::from_secs(30), true)?,
-            fits: Lane::new("fits", background_threads, Duration::from_secs(300), true)?,
-            store: Lane::new("store", 8, Duration::from_secs(2), false)?,
+            quotes: Pool::new("quotes", threads, quote_queue, false)?,
+            books: Pool::new("books", background_threads, Duration::from_secs(30), true)?,
+            fits: Pool::new("fits", background_threads, Duration::from_secs(300), true)?,
+            store: Pool::new("store", 8, Duration::from_secs(2), false)?,
         })
     }
 
-    pub fn all(&self) -> [&Lane; 4] {
+    pub fn all(&self) -> [&Pool; 4] {
         [&self.quotes, &self.books, &self.fits, &self.store]
     }
 }
 
-pub(super) struct Lane {
+pub(super) struct Pool {
     pub name: &'static str,
-    pool: ThreadPool,
+    threads: ThreadPool,
     /// Jobs wait here and not in rayon, where a thread that is waiting would take them up in any number.
     turns: Arc<Semaphore>,
     /// The longest wait that a job is admitted to, in seconds.
@@ -61,11 +61,11 @@ pub(super) struct Load {
 
 /// A job's share of the load, given back when the job ends or its caller leaves the queue.
 struct Place {
-    lane: Arc<Lane>,
+    pool: Arc<Pool>,
     cost: f64,
 }
 
-impl Lane {
+impl Pool {
     fn new(
         name: &'static str,
         threads: usize,
@@ -74,7 +74,7 @@ impl Lane {
     ) -> Result<Arc<Self>, ThreadPoolBuildError> {
         let builder = ThreadPoolBuilder::new().num_threads(threads).thread_name(move |i| format!("{name}-{i}"));
         // Without a handler a panic would abort the process. The dropped sender tells the caller.
-        let pool = builder
+        let built = builder
             .panic_handler(|_| {})
             .start_handler(move |_| {
                 if gives_way {
@@ -85,7 +85,7 @@ impl Lane {
         // One turn more than threads, so that none idles while the next job is woken.
         let (turns, patience) = (Arc::new(Semaphore::new(threads + 1)), patience.as_secs_f64());
         let load = Mutex::new(Load { jobs: 0, shed: 0, cost: 0.0, record: (1e-3, 1e-3) });
-        Ok(Arc::new(Self { name, pool, turns, patience, load }))
+        Ok(Arc::new(Self { name, threads: built, turns, patience, load }))
     }
 
     pub fn load(&self) -> MutexGuard<'_, Load> {
@@ -94,7 +94,7 @@ impl Lane {
 
     /// The seconds that a new job would wait.
     pub fn wait(&self, load: &Load) -> f64 {
-        load.cost * (load.record.0 / load.record.1).clamp(0.01, 100.0) / self.pool.current_num_threads() as f64
+        load.cost * (load.record.0 / load.record.1).clamp(0.01, 100.0) / self.threads.current_num_threads() as f64
     }
 
     /// Refuses a job, or the start of a stream, if the queue is full.
@@ -104,7 +104,7 @@ impl Lane {
 
     fn admit(&self, load: &mut Load) -> Result<(), Status> {
         let wait = self.wait(load);
-        if load.jobs < self.pool.current_num_threads() || (load.jobs < MOST_JOBS && wait <= self.patience) {
+        if load.jobs < self.threads.current_num_threads() || (load.jobs < MOST_JOBS && wait <= self.patience) {
             return Ok(());
         }
         load.shed += 1;
@@ -137,7 +137,7 @@ impl Lane {
 
     fn place(self: &Arc<Self>, load: &mut Load, cost: f64) -> Place {
         (load.jobs, load.cost) = (load.jobs + 1, load.cost + cost);
-        Place { lane: self.clone(), cost }
+        Place { pool: self.clone(), cost }
     }
 }
 
@@ -146,15 +146,15 @@ impl Place {
         self,
         job: impl FnOnce(&Cancel) -> Result<T> + Send + 'static,
     ) -> Result<T, Status> {
-        let lane = self.lane.clone();
-        let turn = lane.turns.clone().acquire_owned().await.expect("it is never closed");
+        let pool = self.pool.clone();
+        let turn = pool.turns.clone().acquire_owned().await.expect("it is never closed");
         let ((sender, receiver), (cancel, _on_drop)) = (oneshot::channel(), Cancel::new());
-        let span = tracing::info_span!("compute", lane = lane.name);
-        lane.pool.spawn_fifo(move || {
+        let span = tracing::info_span!("compute", lane = pool.name);
+        pool.threads.spawn_fifo(move || {
             let start = Instant::now();
             let result = span.in_scope(|| cancel.catch(|| job(&cancel)));
             if result.is_ok() {
-                let record = &mut self.lane.load().record;
+                let record = &mut self.pool.load().record;
                 *record = (0.95 * record.0 + start.elapsed().as_secs_f64(), 0.95 * record.1 + self.cost);
             }
             drop((turn, self));
@@ -166,7 +166,7 @@ impl Place {
 
 impl Drop for Place {
     fn drop(&mut self) {
-        let mut load = self.lane.load();
+        let mut load = self.pool.load();
         load.jobs -= 1;
         load.cost = if load.jobs == 0 { 0.0 } else { load.cost - self.cost };
     }
@@ -192,21 +192,21 @@ mod tests {
 
     #[tokio::test]
     async fn a_panic_fails_one_job_and_frees_its_place() {
-        let lane = Lane::new("test", 1, Duration::ZERO, false).unwrap();
+        let pool = Pool::new("test", 1, Duration::ZERO, false).unwrap();
         for _ in 0..3 {
-            let failed: Result<(), _> = lane.run_admitted(1.0, |_| panic!("on purpose")).await;
+            let failed: Result<(), _> = pool.run_admitted(1.0, |_| panic!("on purpose")).await;
             assert_eq!(failed.unwrap_err().code(), Code::Internal);
         }
-        assert_eq!(lane.run_admitted(1.0, |_| Ok(7)).await.unwrap(), 7);
+        assert_eq!(pool.run_admitted(1.0, |_| Ok(7)).await.unwrap(), 7);
     }
 
     #[tokio::test]
     async fn the_queue_is_bounded_by_cost() {
-        let lane = Lane::new("test", 2, Duration::from_secs(1), false).unwrap();
-        let queued: Vec<_> = (0..100).map_while(|_| lane.run(0.3, |_| Ok(())).ok()).collect();
+        let pool = Pool::new("test", 2, Duration::from_secs(1), false).unwrap();
+        let queued: Vec<_> = (0..100).map_while(|_| pool.run(0.3, |_| Ok(())).ok()).collect();
         // The eighth would wait for seven, on two threads.
-        assert_eq!((queued.len(), lane.load().shed), (7, 1));
+        assert_eq!((queued.len(), pool.load().shed), (7, 1));
         drop(queued);
-        assert_eq!(lane.load().jobs, 0);
+        assert_eq!(pool.load().jobs, 0);
     }
 }

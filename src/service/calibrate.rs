@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::Desk;
+use super::Backend;
 use super::publish::Verdict;
 use garchd_api::rpc::{self, Objective};
 use garchd_api::wire;
@@ -38,7 +38,7 @@ impl History {
     }
 }
 
-impl Desk {
+impl Backend {
     pub(super) fn calibrate(
         &self,
         request: &rpc::CalibrateRequest,

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::Desk;
+use super::Backend;
 use garchd_api::rpc;
 use garchd_core::error::{Error, Result, at_most};
 use garchd_core::limits;
@@ -11,7 +11,7 @@ use garchd_store::Underlying;
 
 const USUAL_PAGE: usize = 100;
 
-impl Desk {
+impl Backend {
     pub(super) fn get_underlying(&self, request: &rpc::GetUnderlyingRequest) -> Result<rpc::GetUnderlyingResponse> {
         let underlying = by_name(&request.name, |name| self.store.get(name, request.version))?;
         let warnings = Vec::from_iter(self.outage_warning().into_iter().chain(underlying.state_warning()));

@@ -1,4 +1,4 @@
-//! What a request should take, in seconds of one core, judged from its size alone. Lanes rescale it as they learn.
+//! What a request should take, in seconds of one core, judged from its size alone. Pools rescale it as they learn.
 
 use garchd_api::rpc::{self, contract::Maturity};
 use garchd_core::market::Date;

@@ -2,7 +2,7 @@
 
 use jiff::civil::date;
 
-use super::Desk;
+use super::Backend;
 use garchd_core::error::Result;
 use garchd_core::market::{Calendar, Market, Observation};
 use garchd_core::model::{Family, Mean, Measure, Model, Shock};
@@ -11,7 +11,7 @@ use garchd_store::Update;
 
 const RATE: f64 = 0.04;
 
-impl Desk {
+impl Backend {
     /// Stores ten years of simulated closes under each demo name that is still free, and gives the names.
     pub(super) fn add_demo_underlyings(&self) -> Result<Vec<&'static str>> {
         let models = [

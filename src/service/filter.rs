@@ -1,13 +1,13 @@
 //! `Filter`.
 
-use super::Desk;
+use super::Backend;
 use garchd_api::rpc;
 use garchd_api::wire;
 use garchd_core::error::{Error, Result};
 use garchd_core::market::calendar_warnings;
-use garchd_store::{Outcome, Update};
+use garchd_store::{Revision, Update};
 
-impl Desk {
+impl Backend {
     pub(super) fn filter(&self, request: &rpc::FilterRequest) -> Result<rpc::FilterResponse> {
         let calendar = (!request.calendar.is_empty()).then(|| self.calendars.find(&request.calendar)).transpose()?;
         let update = Update {
@@ -28,7 +28,7 @@ impl Desk {
             include_path: request.include_path,
         };
         let before = self.store.latest(&request.underlying)?;
-        let Outcome { underlying, closes, path, mut warnings } = match request.underlying.as_str() {
+        let Revision { underlying, closes, path, mut warnings } = match request.underlying.as_str() {
             "" => filter_unstored(&update)?,
             name => self.store.write(name, &update)?,
         };
@@ -50,7 +50,7 @@ impl Desk {
     }
 }
 
-fn filter_unstored(update: &Update) -> Result<Outcome> {
+fn filter_unstored(update: &Update) -> Result<Revision> {
     let problems = [
         (update.model.is_none(), "model", "is required when no underlying is named"),
         (update.expected_version.is_some(), "expected_version", "needs an underlying"),

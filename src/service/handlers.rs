@@ -1,4 +1,4 @@
-//! Sends each RPC to the lane that suits it.
+//! Sends each RPC to the pool that suits it.
 
 use tonic::{Request, Response, Status, Streaming};
 
@@ -7,7 +7,7 @@ use super::layers::require_writer;
 use super::source::Source;
 use super::streams::{Stream, reports};
 use super::value::{self, Answers};
-use super::{Desk, cost};
+use super::{Backend, cost};
 use garchd_api::rpc::garch_service_server::GarchService;
 use garchd_api::rpc::{self, calibrate_with_progress_response, evaluate_response};
 use garchd_api::wire;
@@ -23,11 +23,11 @@ impl Dispatcher {
     async fn find(&self, source: Option<&rpc::Source>) -> Result<Source, Status> {
         let within = |error: garchd_core::Error| error.within("source");
         let source = wire::required(source, "source")?;
-        if let Some(found) = self.desk.source_in_memory(source).map_err(within)? {
+        if let Some(found) = self.backend.source_in_memory(source).map_err(within)? {
             return Ok(found);
         }
         let (name, version) = (source.underlying.clone(), source.version);
-        let fetch = move |desk: &Desk| desk.store.get(&name, version).map_err(within);
+        let fetch = move |backend: &Backend| backend.store.get(&name, version).map_err(within);
         Ok(Source::Stored(self.on_store(cost::READ, fetch).await?.into_inner()))
     }
 
@@ -35,7 +35,9 @@ impl Dispatcher {
         let source = self.find(source).await?;
         match source.cutoff(market) {
             None => Ok(source),
-            cutoff => Ok(self.on_store(cost::REWIND, move |desk| desk.rewind(source, cutoff)).await?.into_inner()),
+            cutoff => {
+                Ok(self.on_store(cost::REWIND, move |backend| backend.rewind(source, cutoff)).await?.into_inner())
+            }
         }
     }
 
@@ -44,16 +46,16 @@ impl Dispatcher {
         let is_simulated = request.method.is_some_and(|method| method.engine() == rpc::Engine::MonteCarlo);
         if request.contracts.len() <= IN_PLACE_CONTRACTS && !is_simulated {
             let cancel = Cancel::Impatient;
-            match cancel.catch(|| self.desk.value(&source, &request, greeks, &cancel)) {
+            match cancel.catch(|| self.backend.value(&source, &request, greeks, &cancel)) {
                 Err(error) if error.kind() == ErrorKind::Cancelled => {}
                 answers => return Ok((request, answers?)),
             }
         }
         let cost = source.cost_of(&request, greeks)?;
-        let job = move |desk: &Desk, cancel: &Cancel| {
-            desk.value(&source, &request, greeks, cancel).map(|answers| (request, answers))
+        let job = move |backend: &Backend, cancel: &Cancel| {
+            backend.value(&source, &request, greeks, cancel).map(|answers| (request, answers))
         };
-        self.run(self.lane_for(cost), cost, job).await
+        self.run(self.pool_for(cost), cost, job).await
     }
 }
 
@@ -72,14 +74,14 @@ impl GarchService for Dispatcher {
     async fn filter(&self, request: Request<rpc::FilterRequest>) -> Reply<rpc::FilterResponse> {
         require_writer(&request, !request.get_ref().underlying.is_empty())?;
         let request = request.into_inner();
-        self.on_store(cost::of_write(&request), move |desk| desk.filter(&request)).await
+        self.on_store(cost::of_write(&request), move |backend| backend.filter(&request)).await
     }
 
     async fn calibrate(&self, request: Request<rpc::CalibrateRequest>) -> Reply<rpc::CalibrateResponse> {
         require_writer(&request, request.get_ref().publish)?;
         let (cost, request) = (cost::of_fit(request.get_ref()), request.into_inner());
-        let job = move |desk: &Desk, cancel: &Cancel| desk.calibrate(&request, Monitor::silent(cancel));
-        self.run(&self.lanes.fits, cost, job).await.map(Response::new)
+        let job = move |backend: &Backend, cancel: &Cancel| backend.calibrate(&request, Monitor::silent(cancel));
+        self.run(&self.pools.fits, cost, job).await.map(Response::new)
     }
 
     type CalibrateWithProgressStream = Stream<rpc::CalibrateWithProgressResponse>;
@@ -92,10 +94,10 @@ impl GarchService for Dispatcher {
         use rpc::CalibrateWithProgressResponse as Message;
         require_writer(&request, request.get_ref().calibration.as_ref().is_some_and(|fit| fit.publish))?;
         let request = wire::required(request.into_inner().calibration, "calibration")?;
-        let (desk, (listener, reports)) = (self.desk.clone(), reports());
-        let job = self.lanes.fits.run(cost::of_fit(&request), move |cancel| {
+        let (backend, (listener, reports)) = (self.backend.clone(), reports());
+        let job = self.pools.fits.run(cost::of_fit(&request), move |cancel| {
             Ok(Message {
-                event: Some(Event::Result(desk.calibrate(&request, Monitor { cancel, listener: &listener })?)),
+                event: Some(Event::Result(backend.calibrate(&request, Monitor { cancel, listener: &listener })?)),
             })
         })?;
         self.streams.with_progress(reports, |now| Message { event: Some(Event::Progress(now)) }, job)
@@ -106,28 +108,28 @@ impl GarchService for Dispatcher {
     async fn evaluate(&self, request: Request<rpc::EvaluateRequest>) -> Reply<Self::EvaluateStream> {
         use evaluate_response::Event;
         use rpc::EvaluateResponse as Message;
-        let (desk, request, (listener, reports)) = (self.desk.clone(), request.into_inner(), reports());
-        let job = self.lanes.fits.run(cost::of_evaluation(&request), move |cancel| {
+        let (backend, request, (listener, reports)) = (self.backend.clone(), request.into_inner(), reports());
+        let job = self.pools.fits.run(cost::of_evaluation(&request), move |cancel| {
             Ok(Message {
-                event: Some(Event::Result(desk.evaluate(&request, Monitor { cancel, listener: &listener })?)),
+                event: Some(Event::Result(backend.evaluate(&request, Monitor { cancel, listener: &listener })?)),
             })
         })?;
         self.streams.with_progress(reports, |now| Message { event: Some(Event::Progress(now)) }, job)
     }
 
     async fn get_underlying(&self, request: Request<rpc::GetUnderlyingRequest>) -> Reply<rpc::GetUnderlyingResponse> {
-        self.on_store(cost::READ, move |desk| desk.get_underlying(request.get_ref())).await
+        self.on_store(cost::READ, move |backend| backend.get_underlying(request.get_ref())).await
     }
 
     async fn list_underlyings(
         &self,
         request: Request<rpc::ListUnderlyingsRequest>,
     ) -> Reply<rpc::ListUnderlyingsResponse> {
-        self.on_store(cost::READ, move |desk| desk.list_underlyings(request.get_ref())).await
+        self.on_store(cost::READ, move |backend| backend.list_underlyings(request.get_ref())).await
     }
 
     async fn list_versions(&self, request: Request<rpc::ListVersionsRequest>) -> Reply<rpc::ListVersionsResponse> {
-        self.on_store(cost::READ, move |desk| desk.list_versions(request.get_ref())).await
+        self.on_store(cost::READ, move |backend| backend.list_versions(request.get_ref())).await
     }
 
     async fn delete_underlying(
@@ -135,14 +137,14 @@ impl GarchService for Dispatcher {
         request: Request<rpc::DeleteUnderlyingRequest>,
     ) -> Reply<rpc::DeleteUnderlyingResponse> {
         require_writer(&request, true)?;
-        self.on_store(cost::READ, move |desk| desk.delete_underlying(request.get_ref())).await
+        self.on_store(cost::READ, move |backend| backend.delete_underlying(request.get_ref())).await
     }
 
     async fn forecast(&self, request: Request<rpc::ForecastRequest>) -> Reply<rpc::ForecastResponse> {
         let request = request.into_inner();
         let (source, cost) =
             (self.source(request.source.as_ref(), request.market.as_ref()).await?, cost::of_forecast(&request));
-        self.run(self.lane_for(cost), cost, move |desk, cancel| desk.forecast(&source, &request, cancel))
+        self.run(self.pool_for(cost), cost, move |backend, cancel| backend.forecast(&source, &request, cancel))
             .await
             .map(Response::new)
     }
@@ -151,14 +153,14 @@ impl GarchService for Dispatcher {
 
     async fn simulate(&self, request: Request<rpc::SimulateRequest>) -> Reply<Self::SimulateStream> {
         const PER_MESSAGE: f64 = 2e-3;
-        let (request, lane) = (request.into_inner(), self.lanes.books.clone());
+        let (request, pool) = (request.into_inner(), self.pools.books.clone());
         let source = self.source(request.source.as_ref(), request.market.as_ref()).await?;
-        let mut messages = self.run(&lane, PER_MESSAGE, move |desk, _| desk.simulate(&source, &request)).await?;
+        let mut messages = self.run(&pool, PER_MESSAGE, move |backend, _| backend.simulate(&source, &request)).await?;
         self.streams.start(async move |outlet| {
             loop {
                 let send = outlet.room().await?;
                 let (message, rest) =
-                    lane.run_admitted(PER_MESSAGE, move |_| Ok((messages.compute_next()?, messages))).await?;
+                    pool.run_admitted(PER_MESSAGE, move |_| Ok((messages.compute_next()?, messages))).await?;
                 let Some(message) = message else { return Ok(()) };
                 send(message);
                 messages = rest;
@@ -169,14 +171,14 @@ impl GarchService for Dispatcher {
     type RevalueStream = Stream<rpc::RevalueResponse>;
 
     async fn revalue(&self, request: Request<Streaming<rpc::RevalueRequest>>) -> Reply<Self::RevalueStream> {
-        self.lanes.books.check_room()?;
+        self.pools.books.check_room()?;
         self.streams.start(|outlet| super::revalue::serve(self.clone(), request.into_inner(), outlet))
     }
 
     type WatchStream = Stream<rpc::WatchResponse>;
 
     async fn watch(&self, request: Request<rpc::WatchRequest>) -> Reply<Self::WatchStream> {
-        self.lanes.quotes.check_room()?;
+        self.pools.quotes.check_room()?;
         let subscription = super::watch::Subscription::new(self, request.into_inner()).await?;
         self.streams.start(|outlet| subscription.run(self.clone(), outlet))
     }

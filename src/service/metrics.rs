@@ -96,24 +96,24 @@ impl fmt::Debug for Gauges {
 
 impl Collector for Gauges {
     fn encode(&self, mut out: DescriptorEncoder) -> fmt::Result {
-        let Some(Dispatcher { desk, lanes, streams }) = self.0.get() else {
+        let Some(Dispatcher { backend, pools, streams }) = self.0.get() else {
             return one(&mut out, "garchd_store_up", "Whether the database can be reached", ConstGauge::new(0));
         };
-        let lanes = lanes.all().map(|lane| (lane, *lane.load()));
-        let jobs = lanes.map(|(lane, load)| (lane.name, ConstGauge::new(load.jobs as i64)));
+        let pools = pools.all().map(|pool| (pool, *pool.load()));
+        let jobs = pools.map(|(pool, load)| (pool.name, ConstGauge::new(load.jobs as i64)));
         each(&mut out, "garchd_queue_jobs", "Jobs queued or running", "lane", &jobs)?;
-        let waits = lanes.map(|(lane, load)| (lane.name, ConstGauge::new(lane.wait(&load))));
+        let waits = pools.map(|(pool, load)| (pool.name, ConstGauge::new(pool.wait(&load))));
         each(&mut out, "garchd_queue_wait_seconds", "The wait that a new job would have", "lane", &waits)?;
-        let shed = lanes.map(|(lane, load)| (lane.name, ConstCounter::new(load.shed)));
+        let shed = pools.map(|(pool, load)| (pool.name, ConstCounter::new(load.shed)));
         each(&mut out, "garchd_shed", "Jobs refused for a full queue", "lane", &shed)?;
         one(&mut out, "garchd_streams", "Open streams", ConstGauge::new(streams.open() as i64))?;
 
-        let (bytes, entries, builds) = desk.pricer.cache_usage();
+        let (bytes, entries, builds) = backend.pricer.cache_usage();
         one(&mut out, "garchd_cache_bytes", "Memory in the pricing cache", ConstGauge::new(bytes as i64))?;
         one(&mut out, "garchd_cache_entries", "Entries in the pricing cache", ConstGauge::new(entries as i64))?;
         one(&mut out, "garchd_cache_misses", "Entries that had to be computed", ConstCounter::new(builds))?;
 
-        let snapshot = &desk.store.snapshot;
+        let snapshot = &backend.store.snapshot;
         one(
             &mut out,
             "garchd_store_up",

@@ -31,7 +31,7 @@ use garchd_core::pricing::Pricer;
 use garchd_store::Store;
 
 /// What requests share. Its methods block, and take and give the API's messages.
-struct Desk {
+struct Backend {
     store: Store,
     pricer: Pricer,
     calendars: Calendars,

@@ -1,6 +1,6 @@
 //! `Forecast` and `Simulate`.
 
-use super::Desk;
+use super::Backend;
 use super::source::Source;
 use garchd_api::rpc::{self, forecast_response, simulate_response};
 use garchd_api::wire;
@@ -11,7 +11,7 @@ use garchd_core::pricing::{Horizon, Method, Path, Projection, Simulation};
 
 const MESSAGE_BYTES: u64 = 1 << 20;
 
-impl Desk {
+impl Backend {
     pub(super) fn forecast(
         &self,
         source: &Source,

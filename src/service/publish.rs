@@ -1,6 +1,6 @@
 //! Whether a fit may become an underlying's model, and what to say when it does.
 
-use super::Desk;
+use super::Backend;
 use garchd_api::rpc;
 use garchd_core::calibration::{ImpliedForward, QuoteFit};
 use garchd_core::error::Result;
@@ -51,7 +51,7 @@ impl Verdict {
     }
 }
 
-impl Desk {
+impl Backend {
     /// The model is run over the history as it is by now, so a close that arrived during the fit is kept.
     pub(super) fn publish(
         &self,
@@ -64,10 +64,10 @@ impl Desk {
             response.warnings.push(format!("the model was not published, since {cause}"));
             return Ok(());
         }
-        let mut outcome = self.store.write(&request.underlying, update)?;
-        outcome.warnings.retain(|warning| !response.warnings.contains(warning));
-        response.warnings.extend(outcome.warnings.into_iter().chain(verdict.yield_warning(&outcome.underlying)));
-        response.version = outcome.underlying.version;
+        let mut revision = self.store.write(&request.underlying, update)?;
+        revision.warnings.retain(|warning| !response.warnings.contains(warning));
+        response.warnings.extend(revision.warnings.into_iter().chain(verdict.yield_warning(&revision.underlying)));
+        response.version = revision.underlying.version;
         Ok(())
     }
 }

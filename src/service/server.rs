@@ -14,11 +14,11 @@ use tonic_health::ServingStatus;
 use tonic_health::pb::health_server::HealthServer;
 use tonic_health::server::{HealthReporter, HealthService};
 
-use super::admission::Lanes;
+use super::admission::Pools;
 use super::dispatcher::Dispatcher;
 use super::metrics::Metrics;
 use super::streams::Streams;
-use super::{Desk, Settings, layers, telemetry};
+use super::{Backend, Settings, layers, telemetry};
 use garchd_api::rpc::DESCRIPTORS;
 use garchd_api::rpc::garch_service_server::{GarchServiceServer, SERVICE_NAME};
 use garchd_core::pricing::Pricer;
@@ -55,17 +55,18 @@ pub(crate) async fn serve(settings: Settings, demo: bool) -> Result<()> {
         store = load(location, settings.policy()) => store?,
         () = &mut stop => return Ok(()),
     };
-    let desk = Arc::new(Desk { store, pricer: Pricer::new(u64::from(settings.cache_megabytes) << 20), calendars });
+    let backend =
+        Arc::new(Backend { store, pricer: Pricer::new(u64::from(settings.cache_megabytes) << 20), calendars });
     if demo {
-        let desk = desk.clone();
-        let names = tokio::task::spawn_blocking(move || desk.add_demo_underlyings()).await??;
+        let backend = backend.clone();
+        let names = tokio::task::spawn_blocking(move || backend.add_demo_underlyings()).await??;
         tracing::info!(?names, "simulated underlyings are ready");
     }
     let (threads, background_threads) = settings.threads();
-    let lanes =
-        Lanes::new(threads, background_threads, Duration::from_millis(settings.quote_queue_milliseconds.into()))?;
+    let pools =
+        Pools::new(threads, background_threads, Duration::from_millis(settings.quote_queue_milliseconds.into()))?;
     let dispatcher =
-        Dispatcher { desk, lanes: Arc::new(lanes), streams: Arc::new(Streams::new(settings.max_streams as usize)) };
+        Dispatcher { backend, pools: Arc::new(pools), streams: Arc::new(Streams::new(settings.max_streams as usize)) };
     let streams = metrics.dispatcher.get_or_init(|| dispatcher.clone()).streams.clone();
 
     let request_bytes = (settings.request_megabytes as usize) << 20;

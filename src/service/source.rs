@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Desk, cost};
+use super::{Backend, cost};
 use garchd_api::rpc;
 use garchd_api::wire;
 use garchd_core::error::{Error, Result};
@@ -55,7 +55,7 @@ impl Source {
     }
 }
 
-impl Desk {
+impl Backend {
     /// `None` for a stored underlying that only the database can give.
     pub(super) fn source_in_memory(&self, source: &rpc::Source) -> Result<Option<Source>> {
         if !source.underlying.is_empty() {

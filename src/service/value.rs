@@ -1,6 +1,6 @@
 //! `Price` and `Greeks`.
 
-use super::Desk;
+use super::Backend;
 use super::source::Source;
 use garchd_api::rpc::{self, greeks_response, price_response};
 use garchd_api::wire;
@@ -22,7 +22,7 @@ pub(super) fn as_price_request(request: rpc::GreeksRequest) -> rpc::PriceRequest
     rpc::PriceRequest { source, market, contracts, method, omit_implied_volatility }
 }
 
-impl Desk {
+impl Backend {
     pub(super) fn value(
         &self,
         source: &Source,

@@ -35,8 +35,8 @@ impl Subscription {
             .into());
         }
         // Another replica may have only just stored it.
-        let (desk, wanted) = (dispatcher.desk.clone(), name.clone());
-        dispatcher.lanes.store.run(cost::READ, move |_| desk.store.get(&wanted, None))?.await?;
+        let (backend, wanted) = (dispatcher.backend.clone(), name.clone());
+        dispatcher.pools.store.run(cost::READ, move |_| backend.store.get(&wanted, None))?.await?;
         let request = Arc::new(rpc::PriceRequest { source: None, market, contracts, method, omit_implied_volatility });
         Ok(Self { name, request, greeks })
     }
@@ -50,19 +50,20 @@ impl Subscription {
     }
 
     async fn follow(&self, dispatcher: &Dispatcher, outlet: &Outlet<rpc::WatchResponse>) -> Result<(), Status> {
-        let mut heads = dispatcher.desk.store.snapshot.subscribe(&self.name).ok_or_else(|| not_stored(&self.name))?;
+        let mut heads =
+            dispatcher.backend.store.snapshot.subscribe(&self.name).ok_or_else(|| not_stored(&self.name))?;
         loop {
             // The version is read only once there is room, so a slow reader skips those in between.
             let send = outlet.room().await?;
             let underlying = heads.borrow_and_update().underlying.clone().ok_or_else(|| not_stored(&self.name))?;
             let (as_of, last_close) = (garchd_api::wire::date_text(underlying.as_of), underlying.last_close);
-            let (desk, request, greeks) = (dispatcher.desk.clone(), self.request.clone(), self.greeks);
+            let (backend, request, greeks) = (dispatcher.backend.clone(), self.request.clone(), self.greeks);
             let source = Source::Stored(underlying);
             let cost = source.cost_of(&request, greeks)?;
             let job = move |cancel: &_| {
-                Ok(desk.value(&source, &request, greeks, cancel)?.into_greeks(request.contracts.clone()))
+                Ok(backend.value(&source, &request, greeks, cancel)?.into_greeks(request.contracts.clone()))
             };
-            let values = dispatcher.lane_for(cost).run_admitted(cost, job).await?;
+            let values = dispatcher.pool_for(cost).run_admitted(cost, job).await?;
             send(rpc::WatchResponse { as_of, last_close, values: Some(values) });
             heads.changed().await.map_err(|_| not_stored(&self.name))?;
         }

@@ -2,7 +2,7 @@
 
 use anyhow::{Result, bail};
 
-use super::numbers::{self, Mark, is_missing};
+use super::numbers::{self, DecimalSeparator, is_missing};
 use super::{Kind, Role, Sheet, plain, short_word, yes_or_no};
 use garchd_core::error::quoted;
 
@@ -115,7 +115,8 @@ impl Sheet {
                 Sign::IsSet(role) if role.is_none_or(|role| !self.has(role)) => {
                     let neutral = if matches!(role, Some(Role::Split | Role::Multiplier)) { 1.0 } else { 0.0 };
                     let is_set = |text: &&str| {
-                        let number = numbers::parse(text, numbers::evidence(text).unwrap_or(Mark::Point), false);
+                        let number =
+                            numbers::parse(text, numbers::evidence(text).unwrap_or(DecimalSeparator::Point), false);
                         yes_or_no(text) != Some(false) && number.is_none_or(|number| number != 0.0 && number != neutral)
                     };
                     if let Some(value) = self.values(column).find(is_set) {

@@ -240,7 +240,7 @@ mod tests {
             "%F 16:00:00-05:00",
             "%-m/%-d/%y",
         ][dates % 9];
-        let (group, mark, sign) =
+        let (group, separator, sign) =
             [("", ".", ""), (",", ".", "$"), (".", ",", "€"), ("\u{a0}", ",", ""), ("'", ".", "CHF ")][numbers % 5];
         let line = |cells: [String; 3]| {
             cells.map(|cell| if cell.contains(delimiter) { format!("\"{cell}\"") } else { cell }).join(delimiter)
@@ -254,7 +254,7 @@ mod tests {
             line([
                 close.date.unwrap().strftime(pattern).to_string(),
                 "7".to_owned(),
-                format!("{sign}{whole}{mark}{:02}", cents % 100),
+                format!("{sign}{whole}{separator}{:02}", cents % 100),
             ])
         };
         let mut rows: Vec<String> = closes.iter().zip(cents).map(row).collect();

@@ -6,7 +6,7 @@ use std::sync::OnceLock;
 use clap::Args;
 
 use super::dates::Order;
-use super::numbers::Mark;
+use super::numbers::DecimalSeparator;
 use super::{Kind, Role, number, plain};
 use garchd_api::rpc::OptionType;
 use garchd_core::market::same_name;
@@ -42,7 +42,7 @@ pub struct FileFlags {
     pub(super) date_order: Option<Order>,
     /// The decimal mark in numbers such as 1,234
     #[arg(long, value_name = "MARK")]
-    pub(super) decimal: Option<Mark>,
+    pub(super) decimal: Option<DecimalSeparator>,
     /// The encoding of a file that is not Unicode, such as windows-1250
     #[arg(long, value_name = "NAME", value_parser = encoding)]
     pub(super) encoding: Option<&'static encoding_rs::Encoding>,

@@ -3,7 +3,7 @@
 use unicode_normalization::UnicodeNormalization;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
-pub(super) enum Mark {
+pub(super) enum DecimalSeparator {
     Point,
     Comma,
 }
@@ -20,27 +20,29 @@ pub(super) fn is_missing(text: &str) -> bool {
 }
 
 pub(super) fn is_number(text: &str) -> bool {
-    [Mark::Point, Mark::Comma].into_iter().any(|mark| parse(text, mark, false).is_some())
+    [DecimalSeparator::Point, DecimalSeparator::Comma]
+        .into_iter()
+        .any(|separator| parse(text, separator, false).is_some())
 }
 
 /// The mark that a number must have, if it can be read only one way.
-pub(super) fn evidence(text: &str) -> Option<Mark> {
-    match (parse(text, Mark::Point, false), parse(text, Mark::Comma, false)) {
-        (Some(_), None) => Some(Mark::Point),
-        (None, Some(_)) => Some(Mark::Comma),
+pub(super) fn evidence(text: &str) -> Option<DecimalSeparator> {
+    match (parse(text, DecimalSeparator::Point, false), parse(text, DecimalSeparator::Comma, false)) {
+        (Some(_), None) => Some(DecimalSeparator::Point),
+        (None, Some(_)) => Some(DecimalSeparator::Comma),
         _ => None,
     }
 }
 
 /// With `in_percent`, a number counts hundredths whether or not it says so.
-pub(super) fn parse(text: &str, mark: Mark, in_percent: bool) -> Option<f64> {
+pub(super) fn parse(text: &str, separator: DecimalSeparator, in_percent: bool) -> Option<f64> {
     if text.len() > 64 {
         return None;
     }
     let text: String = text.nfkc().map(|c| if "−–".contains(c) { '-' } else { c }).collect();
     let is_digit = |c: char| c.is_ascii_digit();
     let (mut start, mut end) = (text.find(is_digit)?, text.rfind(is_digit)? + 1);
-    let (decimal, other) = if mark == Mark::Point { ('.', ',') } else { (',', '.') };
+    let (decimal, other) = if separator == DecimalSeparator::Point { ('.', ',') } else { (',', '.') };
     start -=
         usize::from(text[..start].strip_suffix(decimal).is_some_and(|before| !before.ends_with(char::is_alphabetic)));
     end += usize::from(text[end..].starts_with(decimal));
@@ -99,7 +101,11 @@ mod tests {
             ("2024-01-02", None, None),
             ("1e999", None, None),
         ] {
-            assert_eq!((parse(text, Mark::Point, false), parse(text, Mark::Comma, false)), (point, comma), "{text}");
+            assert_eq!(
+                (parse(text, DecimalSeparator::Point, false), parse(text, DecimalSeparator::Comma, false)),
+                (point, comma),
+                "{text}"
+            );
         }
     }
 }

@@ -4,7 +4,7 @@ use anyhow::{Result, anyhow, bail};
 
 use super::columns::View;
 use super::dates::Spelling;
-use super::numbers::{self, Mark, is_missing};
+use super::numbers::{self, DecimalSeparator, is_missing};
 use super::record::Record;
 use super::{Class, Role, Sheet};
 use garchd_api::rpc::OptionType;
@@ -88,15 +88,17 @@ impl<'a> Row<'a> {
         if (in_percent || text.contains('%')) && !is_share {
             return Err(self.error(role, "is a percentage, where an amount is needed"));
         }
-        let read = |mark| numbers::parse(text, mark, in_percent);
-        let mark = if self.record.is_numeric(column) { Some(Mark::Point) } else { self.sheet.marks[&column] };
-        if mark.is_none() && read(Mark::Point) != read(Mark::Comma) {
+        let read = |separator| numbers::parse(text, separator, in_percent);
+        let separator =
+            if self.record.is_numeric(column) { Some(DecimalSeparator::Point) } else { self.sheet.separators[&column] };
+        if separator.is_none() && read(DecimalSeparator::Point) != read(DecimalSeparator::Comma) {
             return Err(self.error(
                 role,
                 &format!("{} can be read with either decimal mark; give --decimal point or comma", quoted(text)),
             ));
         }
-        let scaled = |_: &str| read(mark.unwrap_or(Mark::Point)).map(|number| self.scaled(role, number));
+        let scaled =
+            |_: &str| read(separator.unwrap_or(DecimalSeparator::Point)).map(|number| self.scaled(role, number));
         self.word(role, "a number, with the decimal mark of the file's others", scaled)
     }
 

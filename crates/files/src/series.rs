@@ -1,7 +1,7 @@
 //! Finds the dates and closes of a series from its values, where no title names them.
 
 use super::dates::{Spelling, is_numbered_date, whole};
-use super::numbers::{self, Mark, is_missing};
+use super::numbers::{self, DecimalSeparator, is_missing};
 use super::vocabulary::words;
 use super::{Role, Sheet};
 
@@ -58,7 +58,7 @@ impl Sheet {
         if let [Some(_), Some(_), Some(_), close] = ["o", "h", "l", "c"].map(|letter| self.titled(&[letter])) {
             return close;
         }
-        let number = |text| numbers::parse(text, numbers::evidence(text).unwrap_or(Mark::Point), false);
+        let number = |text| numbers::parse(text, numbers::evidence(text).unwrap_or(DecimalSeparator::Point), false);
         let starts_bars = |&first: &usize| {
             let bars = self.records.iter().take(SAMPLE_ROWS).filter_map(|record| {
                 let [open, high, low, close] = [0, 1, 2, 3].map(|i| number(record.cell(first + i)));

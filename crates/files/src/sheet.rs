@@ -11,7 +11,7 @@ use super::columns::View;
 use super::dates::{self, Order, Spelling};
 use super::flags::hints;
 use super::header::Header;
-use super::numbers::{self, Mark};
+use super::numbers::{self, DecimalSeparator};
 use super::record::{Cells, Record};
 use super::{FileFlags, Kind, Role, Row, plain};
 use garchd_api::rpc::OptionType;
@@ -39,7 +39,7 @@ pub struct Sheet {
     pub(super) headings: BTreeMap<usize, String>,
     pub(super) order: Order,
     /// By column; `None` where nothing in the file settles it.
-    pub(super) marks: BTreeMap<usize, Option<Mark>>,
+    pub(super) separators: BTreeMap<usize, Option<DecimalSeparator>>,
     pub(super) notes: Vec<String>,
     listener: Listener,
 }
@@ -84,7 +84,7 @@ impl Sheet {
         let records = preamble.split_off(header.rows.end);
         preamble.truncate(header.rows.start);
         let scales = hints(&flags.scale, kind).map(|hint| hint.value).collect();
-        let (views, ignored, headings, marks) = Default::default();
+        let (views, ignored, headings, separators) = Default::default();
         let (prefix, order) = (flags.prefix(kind), Order::Ymd);
         let mut sheet = Self {
             name,
@@ -99,7 +99,7 @@ impl Sheet {
             records,
             headings,
             order,
-            marks,
+            separators,
             notes,
             listener: |_, _| (),
         };
@@ -119,7 +119,7 @@ impl Sheet {
             _ => sheet.check_one_underlying(flags)?,
         }
         sheet.settle_dates(flags, kind == Kind::Closes)?;
-        sheet.settle_marks(flags, delimiter);
+        sheet.settle_separators(flags, delimiter);
         Ok(sheet)
     }
 
@@ -245,7 +245,7 @@ impl Sheet {
     }
 
     /// A column's own numbers decide; failing that the flag, and then the rest of the file.
-    fn settle_marks(&mut self, flags: &FileFlags, delimiter: Option<u8>) {
+    fn settle_separators(&mut self, flags: &FileFlags, delimiter: Option<u8>) {
         let vote = |columns: &[usize], rows: usize| {
             let texts = self.records.iter().take(rows).flat_map(|record| {
                 columns.iter().filter(|&&column| !record.is_numeric(column)).map(|&column| record.cell(column))
@@ -253,9 +253,9 @@ impl Sheet {
             let lead: i64 = texts
                 .filter_map(numbers::evidence)
                 .take(500)
-                .map(|mark| if mark == Mark::Point { 1 } else { -1 })
+                .map(|separator| if separator == DecimalSeparator::Point { 1 } else { -1 })
                 .sum();
-            (lead != 0).then_some(if lead > 0 { Mark::Point } else { Mark::Comma })
+            (lead != 0).then_some(if lead > 0 { DecimalSeparator::Point } else { DecimalSeparator::Comma })
         };
         let elsewhere = flags.decimal.or_else(|| vote(&Vec::from_iter(0..self.header.width()), 2000));
         let columns = self
@@ -263,13 +263,13 @@ impl Sheet {
             .iter()
             .flat_map(|view| &view.columns)
             .filter(|(role, _)| !role.holds_text() && !role.holds_dates());
-        let mark = |(_, &column): (&Role, &usize)| {
+        let separator = |(_, &column): (&Role, &usize)| {
             // Where commas part the cells and are in none, the file was written with points.
             let is_plain =
                 delimiter == Some(b',') && !self.records.iter().any(|record| record.cell(column).contains(','));
-            (column, vote(&[column], usize::MAX).or(elsewhere).or(is_plain.then_some(Mark::Point)))
+            (column, vote(&[column], usize::MAX).or(elsewhere).or(is_plain.then_some(DecimalSeparator::Point)))
         };
-        self.marks = columns.map(mark).collect();
+        self.separators = columns.map(separator).collect();
     }
 }
 

@@ -21,7 +21,7 @@ use self::record::Head;
 use self::snapshot::Snapshot;
 use self::sqlite::Sqlite;
 pub use self::underlying::{Status, Tracking, Underlying};
-pub use self::update::{Outcome, Update};
+pub use self::update::{Revision, Update};
 use garchd_core::error::{Error, ErrorKind, Result, quoted};
 use garchd_core::market::{Date, Observation, check_name};
 
@@ -134,7 +134,7 @@ impl Store {
     }
 
     /// Applies an update. After success the change is durable, and a refusal changes nothing.
-    pub fn write(&self, name: &str, update: &Update) -> Result<Outcome> {
+    pub fn write(&self, name: &str, update: &Update) -> Result<Revision> {
         check_name(name)?;
         let name = &*self.snapshot.spelling(name);
         if let Some(i) = update.observations.iter().position(|observation| observation.date.is_none()) {
@@ -146,18 +146,18 @@ impl Store {
                 let message = format!("the store holds its limit of {}; delete some", self.policy.most_underlyings);
                 return Err(Error::new(ErrorKind::Precondition, "underlying", message));
             }
-            let mut outcome =
+            let mut revision =
                 update.apply(name, current, |since| Ok(self.database.closes(name, head.version, since)?))?;
-            if current.is_some_and(|current| current.version == outcome.underlying.version) {
-                return Ok(Some(outcome));
+            if current.is_some_and(|current| current.version == revision.underlying.version) {
+                return Ok(Some(revision));
             }
             // A name that comes back goes on counting, so that a version never means two things.
             let version = head.version + 1;
-            outcome.underlying.version = version;
-            let next = Head { name: name.to_owned(), version, underlying: Some(Arc::new(outcome.underlying.clone())) };
+            revision.underlying.version = version;
+            let next = Head { name: name.to_owned(), version, underlying: Some(Arc::new(revision.underlying.clone())) };
             let oldest_kept =
                 if self.policy.versions_kept == 0 { 0 } else { version.saturating_sub(self.policy.versions_kept - 1) };
-            Ok(self.commit(next, &outcome.closes, oldest_kept)?.then_some(outcome))
+            Ok(self.commit(next, &revision.closes, oldest_kept)?.then_some(revision))
         })
     }
 

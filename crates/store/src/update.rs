@@ -26,7 +26,7 @@ pub struct Update {
     pub include_path: bool,
 }
 
-pub struct Outcome {
+pub struct Revision {
     /// Its version is the stored one if nothing changed.
     pub underlying: Underlying,
     /// The closes that are new or corrected.
@@ -43,16 +43,16 @@ impl Update {
         name: &str,
         current: Option<&Underlying>,
         stored_since: impl Fn(Option<Date>) -> Result<Vec<Observation>>,
-    ) -> Result<Outcome> {
+    ) -> Result<Revision> {
         self.check(current)?;
-        let mut outcome = match current {
+        let mut revision = match current {
             Some(current) => self.change(name, current, stored_since)?,
             None => self.refilter(self.base(name, None), &self.observations, self.observations.clone())?,
         };
         let rates = [("rate", self.rate), ("dividend_yield", self.dividend_yield)];
-        outcome.warnings.extend(rates.into_iter().filter_map(|(field, rate)| percent_warning(field, rate?)));
-        outcome.warnings.extend(outcome.underlying.state_warning());
-        Ok(outcome)
+        revision.warnings.extend(rates.into_iter().filter_map(|(field, rate)| percent_warning(field, rate?)));
+        revision.warnings.extend(revision.underlying.state_warning());
+        Ok(revision)
     }
 
     fn change(
@@ -60,7 +60,7 @@ impl Update {
         name: &str,
         current: &Underlying,
         stored_since: impl Fn(Option<Date>) -> Result<Vec<Observation>>,
-    ) -> Result<Outcome> {
+    ) -> Result<Revision> {
         let mut next = self.base(name, Some(current));
         let closes = match self.observations.first() {
             Some(first) => self.changed_closes(current, &stored_since(first.date)?)?,
@@ -71,7 +71,7 @@ impl Update {
             .tracking
             .as_ref()
             .map_or(self.model.is_none(), |tracking| self.keeps_start(tracking) && next.rate == current.rate);
-        let mut outcome =
+        let mut revision =
             if let Some(recent) = current.recent.filter(|_| only_appends && same_filter && !self.include_path) {
                 self.append(next, recent, closes)?
             } else {
@@ -84,12 +84,12 @@ impl Update {
                 self.refilter(next, &Vec::from_iter(by_date.into_values()), closes)?
             };
         // The summary follows from the closes, so learning it is no change.
-        if (Underlying { recent: current.recent, ..outcome.underlying.clone() }) != *current
-            || !outcome.closes.is_empty()
+        if (Underlying { recent: current.recent, ..revision.underlying.clone() }) != *current
+            || !revision.closes.is_empty()
         {
-            outcome.underlying.version += 1;
+            revision.underlying.version += 1;
         }
-        Ok(outcome)
+        Ok(revision)
     }
 
     fn check(&self, current: Option<&Underlying>) -> Result<()> {
@@ -152,7 +152,7 @@ impl Update {
     }
 
     /// Goes on from the stored state, at a cost that does not depend on the history.
-    fn append(&self, mut underlying: Underlying, recent: Recent, closes: Vec<Observation>) -> Result<Outcome> {
+    fn append(&self, mut underlying: Underlying, recent: Recent, closes: Vec<Observation>) -> Result<Revision> {
         let joined = [&[Observation::new(underlying.as_of, underlying.last_close)], &closes[..]].concat();
         underlying.extend(&closes)?;
         let returns = log_returns(&joined)?;
@@ -168,7 +168,7 @@ impl Update {
             }
             None => warnings.extend(self.unused_without_model()),
         }
-        Ok(Outcome { underlying, closes, path: Vec::new(), warnings })
+        Ok(Revision { underlying, closes, path: Vec::new(), warnings })
     }
 
     fn refilter(
@@ -176,7 +176,7 @@ impl Update {
         mut underlying: Underlying,
         history: &[Observation],
         closes: Vec<Observation>,
-    ) -> Result<Outcome> {
+    ) -> Result<Revision> {
         if history.is_empty() {
             return Err(Error::invalid("observations", "at least one close is needed"));
         }
@@ -187,7 +187,7 @@ impl Update {
         let stored = underlying.tracking.take();
         let Some(model) = self.model.as_ref().or(stored.as_ref().map(|tracking| &tracking.model)) else {
             warnings.extend(self.unused_without_model());
-            return Ok(Outcome { underlying, closes, path: Vec::new(), warnings });
+            return Ok(Revision { underlying, closes, path: Vec::new(), warnings });
         };
 
         let kept =
@@ -205,7 +205,7 @@ impl Update {
         };
         underlying.tracking = Some(Tracking { model: model.clone(), initial_variance, status });
         let path = history[1..].iter().map(|close| close.date).zip(days).filter(|_| self.include_path).collect();
-        Ok(Outcome { underlying, closes, path, warnings })
+        Ok(Revision { underlying, closes, path, warnings })
     }
 
     fn unused_without_model(&self) -> impl Iterator<Item = String> {

@@ -22,21 +22,21 @@ pub(super) async fn serve(
     mut requests: Streaming<rpc::RevalueRequest>,
     outlet: Outlet<rpc::RevalueResponse>,
 ) -> Result<(), Status> {
-    let Dispatcher { desk, lanes, .. } = dispatcher;
+    let Dispatcher { backend, pools, .. } = dispatcher;
     let mut message = wire::required(requests.message().await?, "setup")?;
     let mut run = Run::new(message.setup.take().unwrap_or_default()).map_err(|error| error.within("setup"))?;
     let scenarios = run.book.scenarios().len();
     loop {
-        run.admit(&desk, &mut message.positions)?;
+        run.admit(&backend, &mut message.positions)?;
         let mut positions = message.positions.into_iter().peekable();
         while positions.peek().is_some() {
             let part: Vec<rpc::Position> = positions.by_ref().take(VALUES_AT_ONCE.div_ceil(scenarios)).collect();
             let (send, cost) = (outlet.room().await?, SECONDS_PER_VALUE * (part.len() * scenarios) as f64);
-            let (for_pins, for_values) = (desk.clone(), desk.clone());
+            let (for_pins, for_values) = (backend.clone(), backend.clone());
             let pin = move |_: &_| run.pin(&for_pins, &part).map(|pins| (run, part, pins));
-            let (mut pinned, part, pins) = lanes.store.run_admitted(cost::READ, pin).await?;
+            let (mut pinned, part, pins) = pools.store.run_admitted(cost::READ, pin).await?;
             let value = move |cancel: &_| Ok((pinned.value(&for_values, part, cancel), pinned));
-            let (reply, valued) = lanes.books.run_admitted(cost, value).await?;
+            let (reply, valued) = pools.books.run_admitted(cost, value).await?;
             send(rpc::RevalueResponse { pins, ..reply });
             run = valued;
         }

@@ -11,7 +11,7 @@ use garchd_core::limits;
 use garchd_core::market::{check_name, same_name};
 use garchd_core::risk::{Book, Position, idle_warning};
 
-use crate::service::Desk;
+use crate::service::Backend;
 use crate::service::source::Source;
 
 pub(super) struct Run {
@@ -53,11 +53,11 @@ impl Run {
 
     /// Refuses a message that would make the run too large, before any of it is valued. Each underlying keeps the
     /// spelling that it came with first, so that it has one version and one subtotal.
-    pub fn admit(&mut self, desk: &Desk, positions: &mut [rpc::Position]) -> Result<()> {
+    pub fn admit(&mut self, backend: &Backend, positions: &mut [rpc::Position]) -> Result<()> {
         for name in
             positions.iter_mut().map(|position| &mut position.underlying).filter(|name| check_name(name).is_ok())
         {
-            let stored = desk.store.snapshot.spelling(name).into_owned();
+            let stored = backend.store.snapshot.spelling(name).into_owned();
             name.clone_from(self.spellings.entry(stored).or_insert_with(|| name.clone()));
             self.book.check_size("positions", self.spellings.len())?;
         }
@@ -65,13 +65,13 @@ impl Run {
     }
 
     /// Fixes the version of each underlying that is new to the run. It may wait for the database.
-    pub fn pin(&mut self, desk: &Desk, positions: &[rpc::Position]) -> Result<Vec<reply::Pin>> {
+    pub fn pin(&mut self, backend: &Backend, positions: &[rpc::Position]) -> Result<Vec<reply::Pin>> {
         let mut pins = Vec::new();
         for name in positions.iter().map(|position| &position.underlying) {
             if self.book.model_of(name).is_some() || check_name(name).is_err() {
                 continue;
             }
-            match self.pin_one(desk, name) {
+            match self.pin_one(backend, name) {
                 Ok(pin) => pins.push(pin),
                 // That is no fault of the positions', and a retry may get them.
                 Err(error) if error.kind() == ErrorKind::Storage => return Err(error),
@@ -81,13 +81,14 @@ impl Run {
         Ok(pins)
     }
 
-    fn pin_one(&mut self, desk: &Desk, name: &str) -> Result<reply::Pin> {
+    fn pin_one(&mut self, backend: &Backend, name: &str) -> Result<reply::Pin> {
         let version = self.terms_of(name).and_then(|terms| terms.version);
         let given = self.terms_of(name).and_then(|terms| terms.market.as_ref()).or(self.market.as_ref());
-        let latest = Source::Stored(desk.store.peek(name, version).map_or_else(|| desk.store.get(name, version), Ok)?);
+        let latest =
+            Source::Stored(backend.store.peek(name, version).map_or_else(|| backend.store.get(name, version), Ok)?);
         let cutoff = latest.cutoff(given);
-        let source = desk.rewind(latest, cutoff)?;
-        let (market, warnings) = desk.market(given, &source)?;
+        let source = backend.rewind(latest, cutoff)?;
+        let (market, warnings) = backend.market(given, &source)?;
         let Source::Stored(stored) = source else { unreachable!("it came from the store") };
         let as_of = wire::date_text(stored.as_of);
         let pin = reply::Pin { underlying: name.to_owned(), version: stored.version, as_of, spot: market.spot };
@@ -96,10 +97,10 @@ impl Run {
     }
 
     /// Values the next positions, which must have been pinned, and adds them to the totals.
-    pub fn value(&mut self, desk: &Desk, messages: Vec<rpc::Position>, cancel: &Cancel) -> rpc::RevalueResponse {
+    pub fn value(&mut self, backend: &Backend, messages: Vec<rpc::Position>, cancel: &Cancel) -> rpc::RevalueResponse {
         let decoded = Vec::from_iter(messages.iter().map(|message| self.decode(message)));
         let positions = Vec::from_iter(decoded.iter().flatten().copied());
-        let mut values = self.book.value(&desk.pricer.until(cancel), &positions).into_iter();
+        let mut values = self.book.value(&backend.pricer.until(cancel), &positions).into_iter();
         let answer = |decoded: Result<_>| decoded.and_then(|_| values.next().expect("an answer for each position"));
         let answers = Vec::from_iter(decoded.into_iter().map(answer));
 

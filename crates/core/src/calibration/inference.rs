@@ -3,7 +3,7 @@
 use nalgebra::DVectorView;
 
 use super::optimizer::{Objective, Optimum};
-use super::space::{Contact, Space};
+use super::space::{ActiveConstraint, Space};
 use super::{Matrix, Vector};
 
 /// Curvature below this share of the usual is none.
@@ -26,13 +26,18 @@ impl Inference {
 }
 
 /// `has_kinks` asks for differences that are wide enough to step over them.
-pub(super) fn infer(objective: &impl Objective, optimum: &Optimum, contacts: &[Contact], has_kinks: bool) -> Inference {
+pub(super) fn infer(
+    objective: &impl Objective,
+    optimum: &Optimum,
+    active: &[ActiveConstraint],
+    has_kinks: bool,
+) -> Inference {
     let size = optimum.point.len();
     // In these units the information has a unit diagonal, so that one threshold serves every parameter.
     let units = Matrix::from_diagonal(&optimum.curvature.diagonal().map(|entry| entry.max(1e-8).sqrt().recip()));
     let mut blocked = Matrix::zeros(size, size);
-    for contact in contacts {
-        let normal = (&units * &contact.normal).normalize();
+    for constraint in active {
+        let normal = (&units * &constraint.normal).normalize();
         blocked.ger(1.0, &normal, &normal, 1.0);
     }
     let (_, open) = split(&blocked, SINGULAR);
@@ -42,8 +47,8 @@ pub(super) fn infer(objective: &impl Objective, optimum: &Optimum, contacts: &[C
     // Along these directions the scores are uncorrelated and of unit variance.
     let directions = &open * whitening;
     let steps = &units * &directions;
-    let hessian = hessian(objective, optimum, &steps, has_kinks)
-        - constraint_hessian(objective.space(), optimum, contacts, &steps);
+    let hessian =
+        hessian(objective, optimum, &steps, has_kinks) - constraint_hessian(objective.space(), optimum, active, &steps);
     let (root, unbent) = split(&hessian, 1e-4);
     let spread = &directions * (&root * root.transpose());
 
@@ -92,13 +97,13 @@ fn hessian(objective: &impl Objective, optimum: &Optimum, directions: &Matrix, h
 
 /// The active constraints' Hessians along these directions, weighted by their multipliers. On a curved constraint it is
 /// the Lagrangian that bends upwards, and the objective alone need not (Nocedal and Wright, 2006, section 12.5).
-fn constraint_hessian(space: &Space, optimum: &Optimum, contacts: &[Contact], directions: &Matrix) -> Matrix {
-    if contacts.is_empty() {
+fn constraint_hessian(space: &Space, optimum: &Optimum, active: &[ActiveConstraint], directions: &Matrix) -> Matrix {
+    if active.is_empty() {
         return Matrix::zeros(directions.ncols(), directions.ncols());
     }
     let normals = |point: Vector| {
-        let walls = space.walls(&point);
-        Matrix::from_fn(point.len(), contacts.len(), |row, column| walls[contacts[column].index].normal[row])
+        let half_spaces = space.half_spaces(&point);
+        Matrix::from_fn(point.len(), active.len(), |row, column| half_spaces[active[column].index].normal[row])
     };
     let here = normals(optimum.point.clone());
     let (root, _) = split(&here.tr_mul(&here), SINGULAR);

@@ -1,6 +1,6 @@
 //! A model's errors on quotes, one by one and summed up in the ways that the papers report.
 
-use super::panel::{Loss, Mark};
+use super::panel::{Loss, ScreenedQuote};
 
 /// A model's value of one quote.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -23,8 +23,8 @@ pub struct Residual {
 }
 
 impl Residual {
-    pub(super) fn new(mark: &Mark, model_price: f64, model_volatility: Option<f64>) -> Self {
-        let Mark { origin: (chain, quote), forward, price, volatility, .. } = *mark;
+    pub(super) fn new(quote: &ScreenedQuote, model_price: f64, model_volatility: Option<f64>) -> Self {
+        let ScreenedQuote { origin: (chain, quote), forward, price, volatility, .. } = *quote;
         Self {
             chain,
             quote,
@@ -104,12 +104,12 @@ pub struct Losses {
 }
 
 impl Losses {
-    pub(super) fn add(&mut self, mark: &Mark, residual: &Residual) {
+    pub(super) fn add(&mut self, quote: &ScreenedQuote, residual: &Residual) {
         self.price.add(residual.error(Loss::Price));
         self.relative_price.add(residual.error(Loss::RelativePrice));
         self.implied_volatility.add(residual.error(Loss::ImpliedVolatility));
-        self.market_prices += mark.price;
-        if let Some((bid, ask)) = mark.spread {
+        self.market_prices += quote.price;
+        if let Some((bid, ask)) = quote.spread {
             self.outside_spread.add(residual.model_price - residual.model_price.clamp(bid, ask));
             self.inside_spread += u64::from((bid..=ask).contains(&residual.model_price));
         }

@@ -1,6 +1,6 @@
 //! A quasi-Newton solver for argmin, which has none that can stop on a bound.
 //!
-//! Each step solves a quadratic model within the walls of the [`Space`], so every iterate is a valid model.
+//! Each step solves a quadratic model within the constraints of the [`Space`], so every iterate is a valid model.
 
 use argmin::core::{Error, Executor, IterState, KV, Problem, Solver, State, TerminationReason};
 use nalgebra::{Cholesky, Dyn};
@@ -122,16 +122,18 @@ impl<'a> BoundedBfgs<'a> {
         if self.here.is_degenerate {
             return Some(TerminationReason::SolverExit("degenerate".to_owned()));
         }
-        let walls = objective.space().walls(&self.point);
-        let solve = |metric| Some((quadratic::minimise(&metric, &self.slope, &walls)?, metric));
+        let half_spaces = objective.space().half_spaces(&self.point);
+        let solve = |metric| Some((quadratic::minimise(&metric, &self.slope, &half_spaces)?, metric));
         let Some((step, metric)) = self.curvature.clone().cholesky().and_then(solve) else {
             return self.refresh(objective);
         };
         let promise = -step.dot(&(&self.slope + &self.curvature * &step * 0.5));
         let is_done = promise < if self.age == 0 { CONFIRMATION } else { TOLERANCE };
         // An optimum on a bound must end on it, not a hair away.
-        let closes_gap = |wall: &HalfSpace| wall.least < -TOUCHING && wall.normal.dot(&step) < 0.999 * wall.least;
-        let searched = (!is_done || walls.iter().any(closes_gap)).then(|| self.search(objective, &step, &metric));
+        let closes_gap = |half_space: &HalfSpace| {
+            half_space.least < -TOUCHING && half_space.normal.dot(&step) < 0.999 * half_space.least
+        };
+        let searched = (!is_done || half_spaces.iter().any(closes_gap)).then(|| self.search(objective, &step, &metric));
         match searched {
             Some(Search::Lower(point, there)) => {
                 self.move_to(point, there);

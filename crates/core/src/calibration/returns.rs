@@ -162,8 +162,8 @@ fn standard_errors(
     optimum: &Optimum,
     warnings: &mut Vec<String>,
 ) -> Vec<Option<f64>> {
-    let contacts = space.contacts(&optimum.point);
-    warnings.extend(contacts.iter().map(|contact| format!("the fit is on {}", contact.statement)));
+    let active = space.active_constraints(&optimum.point);
+    warnings.extend(active.iter().map(|constraint| format!("the fit is on {}", constraint.statement)));
     if !optimum.converged {
         let cause = if optimum.is_degenerate {
             "every search drove the variance towards zero on some day"
@@ -174,7 +174,7 @@ fn standard_errors(
         return vec![None; space.parameters.len()];
     }
     let has_kinks = space.family == Family::Egarch || space.shock.law().has_kink();
-    let inference = infer(likelihood, optimum, &contacts, has_kinks);
+    let inference = infer(likelihood, optimum, &active, has_kinks);
     warnings.extend(inference.warning(space, "returns"));
     inference.errors
 }

@@ -1,4 +1,4 @@
-//! The parameters that a fit may move, as coordinates of about unit size, and the walls around them.
+//! The parameters that a fit may move, as coordinates of about unit size, and the constraints around them.
 
 use nalgebra::{Cholesky, Dyn};
 
@@ -32,8 +32,8 @@ pub(super) struct Space {
 }
 
 /// A limit that a point is on.
-pub(super) struct Contact {
-    /// Its place among [`Space::walls`].
+pub(super) struct ActiveConstraint {
+    /// Its place among [`Space::half_spaces`].
     pub index: usize,
     pub normal: Vector,
     pub statement: String,
@@ -256,7 +256,7 @@ impl Space {
     }
 
     /// What a step from this point must stay within, to first order: the constraints, then the bounds.
-    pub fn walls(&self, point: &Vector) -> Vec<HalfSpace> {
+    pub fn half_spaces(&self, point: &Vector) -> Vec<HalfSpace> {
         let margins = self.margins(point);
         let slopes = differentiate(point, margins.len(), |point| self.margins(point));
         let constraint = |(i, margin): (usize, &f64)| HalfSpace { normal: slopes.row(i).transpose(), least: -margin };
@@ -280,29 +280,33 @@ impl Space {
             if self.margins(&point).iter().all(|&margin| margin >= -ROUNDING) {
                 return Some(point);
             }
-            point += quadratic::minimise(metric, &Vector::zeros(point.len()), &self.walls(&point))?;
+            point += quadratic::minimise(metric, &Vector::zeros(point.len()), &self.half_spaces(&point))?;
         }
         None
     }
 
-    /// Takes a step within `walls`. Where it ends on one of them to first order, the point is brought onto the true,
+    /// Takes a step within `half_spaces`. Where it ends on one of them to first order, the point is brought onto the true,
     /// curved one.
     pub fn advance(
         &self,
         from: &Vector,
         step: &Vector,
-        walls: &[HalfSpace],
+        half_spaces: &[HalfSpace],
         metric: &Cholesky<f64, Dyn>,
     ) -> Option<Vector> {
-        let met: Vec<usize> =
-            (0..walls.len()).filter(|&i| walls[i].normal.dot(step) - walls[i].least < TOUCHING).collect();
+        let met: Vec<usize> = (0..half_spaces.len())
+            .filter(|&i| half_spaces[i].normal.dot(step) - half_spaces[i].least < TOUCHING)
+            .collect();
         let mut point = from + step;
         for _ in 0..if met.is_empty() { 0 } else { 4 } {
-            let mut walls = self.walls(&point);
+            let mut half_spaces = self.half_spaces(&point);
             for &i in &met {
-                walls.push(HalfSpace { normal: -&walls[i].normal, least: -walls[i].least - 0.01 * TOUCHING });
+                half_spaces.push(HalfSpace {
+                    normal: -&half_spaces[i].normal,
+                    least: -half_spaces[i].least - 0.01 * TOUCHING,
+                });
             }
-            match quadratic::minimise(metric, &Vector::zeros(point.len()), &walls) {
+            match quadratic::minimise(metric, &Vector::zeros(point.len()), &half_spaces) {
                 Some(correction) => point += correction,
                 None => break,
             }
@@ -311,16 +315,19 @@ impl Space {
     }
 
     /// The bounds and constraints that a point is on.
-    pub fn contacts(&self, point: &Vector) -> Vec<Contact> {
+    pub fn active_constraints(&self, point: &Vector) -> Vec<ActiveConstraint> {
         let values = self.values(point);
         let constraints =
             self.constraints(&values).map(|constraint| format!("the limit that {}", constraint.statement));
         let bounds = self.derived.iter().chain(&self.free).map(|&i| &self.parameters[i]).flat_map(|parameter| {
             [parameter.lower, parameter.upper].map(|bound| format!("the bound {} = {bound:?}", parameter.name))
         });
-        let walls = self.walls(point).into_iter().zip(constraints.chain(bounds)).enumerate();
-        let touching = walls.filter(|(_, (wall, _))| wall.least > -TOUCHING && wall.normal.norm() > TOUCHING);
-        touching.map(|(index, (wall, statement))| Contact { index, normal: wall.normal, statement }).collect()
+        let half_spaces = self.half_spaces(point).into_iter().zip(constraints.chain(bounds)).enumerate();
+        let touching = half_spaces
+            .filter(|(_, (half_space, _))| half_space.least > -TOUCHING && half_space.normal.norm() > TOUCHING);
+        touching
+            .map(|(index, (half_space, statement))| ActiveConstraint { index, normal: half_space.normal, statement })
+            .collect()
     }
 }
 

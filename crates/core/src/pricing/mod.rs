@@ -12,7 +12,7 @@ mod prepared;
 mod pricer;
 mod projection;
 mod routing;
-pub(crate) mod sketch;
+pub(crate) mod surrogate;
 mod valuation;
 
 pub(crate) use self::engines::Smile;

@@ -7,7 +7,7 @@ use rayon::prelude::*;
 use super::Pricer;
 use super::engines::monte_carlo::pair_error;
 use super::engines::monte_carlo::paths::{
-    BLOCK, COMPONENT_FLOOR, GROUP, Mark, Paths, Row, Tape, check_work, floor_warning,
+    BLOCK, COMPONENT_FLOOR, Fixing, GROUP, PathRecord, Paths, Row, check_work, floor_warning,
 };
 use super::prepared::Prepared;
 use super::valuation::check_paths;
@@ -116,7 +116,7 @@ impl Pricer {
             state: state.clone(),
             spot: timeline.model_spot(),
             stops: timeline.stops(),
-            marks: (0..=trading_days).map(Mark::after).collect(),
+            fixings: (0..=trading_days).map(Fixing::after).collect(),
             paths,
             seed,
             cancel: self.cancel.clone(),
@@ -139,7 +139,7 @@ pub struct Simulation {
     state: VarianceState,
     spot: f64,
     stops: Vec<Stop>,
-    marks: Vec<Mark>,
+    fixings: Vec<Fixing>,
     paths: u64,
     seed: u64,
     cancel: Cancel,
@@ -160,12 +160,14 @@ impl Simulation {
     pub fn paths(&self, numbers: std::ops::Range<u64>) -> Result<(Vec<Path>, u64)> {
         let numbers = numbers.start.min(self.paths)..numbers.end.min(self.paths);
         let first_group = numbers.start / Self::PATHS_PER_GROUP;
-        let mut tapes =
-            vec![Tape::default(); numbers.end.div_ceil(Self::PATHS_PER_GROUP).saturating_sub(first_group) as usize];
-        self.source().fill(first_group, &mut tapes);
+        let mut records = vec![
+            PathRecord::default();
+            numbers.end.div_ceil(Self::PATHS_PER_GROUP).saturating_sub(first_group) as usize
+        ];
+        self.source().fill(first_group, &mut records);
         let path = |number: u64| {
-            let tape = &tapes[(number / Self::PATHS_PER_GROUP - first_group) as usize];
-            self.read(tape, (number % Self::PATHS_PER_GROUP) as usize)
+            let record = &records[(number / Self::PATHS_PER_GROUP - first_group) as usize];
+            self.read(record, (number % Self::PATHS_PER_GROUP) as usize)
         };
         let paths: Vec<Path> = numbers.map(path).collect();
         if !paths.iter().flat_map(|path| &path.prices).all(|&price| price < 1e200) {
@@ -190,13 +192,13 @@ impl Simulation {
             state: &self.state,
             schedule: Schedule::default(),
             seed: self.seed,
-            marks: &self.marks,
+            fixings: &self.fixings,
             records_variance: true,
             cancel: &self.cancel,
         }
     }
 
-    fn read(&self, tape: &Tape, lane: usize) -> Path {
+    fn read(&self, record: &PathRecord, lane: usize) -> Path {
         // What is left of the spot once the dividends so far have been set aside.
         let mut left = self.spot;
         let price = |(stop, row): (&Stop, &Row)| {
@@ -205,8 +207,8 @@ impl Simulation {
             left * growth
         };
         Path {
-            prices: self.stops.iter().zip(&tape.growth).skip(1).map(price).collect(),
-            variances: tape.variance[..self.stops.len() - 1].iter().map(|row| row.as_flattened()[lane]).collect(),
+            prices: self.stops.iter().zip(&record.growth).skip(1).map(price).collect(),
+            variances: record.variance[..self.stops.len() - 1].iter().map(|row| row.as_flattened()[lane]).collect(),
         }
     }
 
@@ -215,12 +217,12 @@ impl Simulation {
         type Sums = Vec<[f64; 4]>;
         let (days, groups) = (self.stops.len() - 1, (self.paths as usize).div_ceil(GROUP));
         let block = |first: usize| -> (Sums, f64) {
-            let (mut sums, mut floored, mut tapes) = (vec![[0.0; 4]; days], 0.0, [Tape::default()]);
+            let (mut sums, mut floored, mut records) = (vec![[0.0; 4]; days], 0.0, [PathRecord::default()]);
             for group in first..groups.min(first + BLOCK) {
-                self.source().fill(group as u64, &mut tapes);
-                floored += tapes[0].floored;
+                self.source().fill(group as u64, &mut records);
+                floored += records[0].floored;
                 let mut totals = [0.0; GROUP / 2];
-                for (sums, row) in sums.iter_mut().zip(&tapes[0].variance) {
+                for (sums, row) in sums.iter_mut().zip(&records[0].variance) {
                     let (ones, others) = row.as_flattened().split_at(GROUP / 2);
                     for ((one, other), total) in ones.iter().zip(others).zip(&mut totals) {
                         let pair = one + other;

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use super::engines::monte_carlo::ladder::{Workload, check_first_rung, climb};
+use super::engines::monte_carlo::path_count::{Workload, check_fewest_paths, simulate_to_target};
 use super::engines::{Support, analytic, fourier, grid, monte_carlo};
 use super::job::{Context, Job};
 use super::{Engine, Valuation, american, european};
@@ -46,7 +46,7 @@ pub(super) fn value_other_payoffs(
     jobs: &[(&dyn Payoff, Timeline)],
 ) -> Result<Vec<Result<Valuation>>> {
     let workloads = Vec::from_iter(jobs.iter().map(|(_, timeline)| Workload::of(timeline)));
-    climb(context, &workloads, true, |members, paths| {
+    simulate_to_target(context, &workloads, true, |members, paths| {
         members.iter().map(|&i| monte_carlo::payoff::value(context, jobs[i].0, &jobs[i].1, paths)).collect()
     })
 }
@@ -66,7 +66,7 @@ fn check_early_exercise(context: &Context, jobs: &[Job]) -> Result<()> {
         context.method.engine == Some(Engine::MonteCarlo) || model_obstacle(context, Engine::Grid).is_some();
     match (early.len(), is_simulated) {
         (0, _) | (1, false) => Ok(()),
-        (_, true) => check_first_rung(context, &workloads(&early, true), true),
+        (_, true) => check_fewest_paths(context, &workloads(&early, true), true),
         (_, false) => grid::series(context, &early, true).map(drop),
     }
 }
@@ -83,7 +83,7 @@ pub(super) fn value(context: &Context, jobs: &[Job]) -> Result<Vec<Result<Valuat
             (Engine::Analytic, _) => Ok(analytic::value(context, batch)),
             (Engine::Fourier, Some(factors)) => Ok(fourier::value(context, factors, batch)),
             (Engine::Grid, _) => grid::value(context, batch, false),
-            _ => climb(context, &workloads(batch, false), false, |members, paths| {
+            _ => simulate_to_target(context, &workloads(batch, false), false, |members, paths| {
                 monte_carlo::european::value(context, &Vec::from_iter(members.iter().map(|&i| batch[i])), paths)
             }),
         }
@@ -102,7 +102,7 @@ pub(super) fn value(context: &Context, jobs: &[Job]) -> Result<Vec<Result<Valuat
     };
     let mut results = cascade(context, jobs, settled, serves, |engine, batch, positions| match engine {
         Engine::Grid => grid::value(context, batch, true),
-        _ => climb(context, &workloads(batch, true), true, |members, paths| {
+        _ => simulate_to_target(context, &workloads(batch, true), true, |members, paths| {
             let (jobs, europeans): (Vec<Job>, Vec<Valuation>) =
                 members.iter().map(|&i| (batch[i], european(positions[i]))).unzip();
             monte_carlo::american::value(context, &jobs, &europeans, paths)

@@ -1,8 +1,8 @@
 //! What traders use in place of a model: Black-Scholes, at one volatility or on a fitted surface.
 
 use super::Pricing;
-use crate::calibration::panel::{Mark, Session};
-use crate::calibration::quotes::yardstick::{Yardstick, weighted_errors};
+use crate::calibration::panel::{ScreenedQuote, Session};
+use crate::calibration::quotes::quote_pricer::{QuotePricer, weighted_errors};
 use crate::calibration::{Matrix, Vector, gauss_newton};
 use crate::pricing::black::time_value;
 
@@ -38,31 +38,32 @@ impl Benchmark {
         }
     }
 
-    pub(super) fn fit(self, yardstick: &Yardstick, session: &Session) -> Option<Surface> {
-        let marks = &session.marks;
-        let distinct = |key: fn(&Mark) -> f64| {
-            marks.iter().map(|mark| key(mark).to_bits()).collect::<std::collections::BTreeSet<_>>().len()
+    pub(super) fn fit(self, quote_pricer: &QuotePricer, session: &Session) -> Option<Surface> {
+        let quotes = &session.quotes;
+        let distinct = |key: fn(&ScreenedQuote) -> f64| {
+            quotes.iter().map(|quote| key(quote).to_bits()).collect::<std::collections::BTreeSet<_>>().len()
         };
-        let (strikes, times) = (distinct(|mark| mark.contract.payoff.strike), distinct(|mark| mark.years));
+        let (strikes, times) = (distinct(|quote| quote.contract.payoff.strike), distinct(|quote| quote.years));
         let is_known = [true, strikes > 1, strikes > 2, times > 1, times > 2, strikes > 1 && times > 1];
         let used: Vec<usize> = (0..if self == Self::BlackScholes { 1 } else { 6 }).filter(|&i| is_known[i]).collect();
-        let mut surface = Surface { centre: marks[0].forward, coefficients: Vector::zeros(0), used };
-        let terms = Matrix::from_fn(marks.len(), surface.used.len(), |i, j| surface.terms(&marks[i])[surface.used[j]]);
-        let volatilities = Vector::from_vec(marks.iter().map(|mark| mark.volatility).collect());
+        let mut surface = Surface { centre: quotes[0].forward, coefficients: Vector::zeros(0), used };
+        let terms =
+            Matrix::from_fn(quotes.len(), surface.used.len(), |i, j| surface.terms(&quotes[i])[surface.used[j]]);
+        let volatilities = Vector::from_vec(quotes.iter().map(|quote| quote.volatility).collect());
         surface.coefficients = gauss_newton::regress(&terms, &volatilities)?;
         let all = surface.used.len();
-        if self == Self::AdHoc { Some(surface) } else { surface.refitted(all, yardstick, session) }
+        if self == Self::AdHoc { Some(surface) } else { surface.refitted(all, quote_pricer, session) }
     }
 }
 
 impl Surface {
-    fn terms(&self, mark: &Mark) -> [f64; 6] {
-        let (strike, years) = (mark.contract.payoff.strike / self.centre - 1.0, mark.years);
+    fn terms(&self, quote: &ScreenedQuote) -> [f64; 6] {
+        let (strike, years) = (quote.contract.payoff.strike / self.centre - 1.0, quote.years);
         [1.0, strike, strike * strike, years, years * years, strike * years]
     }
 
-    fn volatility(&self, mark: &Mark) -> f64 {
-        let terms = self.terms(mark);
+    fn volatility(&self, quote: &ScreenedQuote) -> f64 {
+        let terms = self.terms(quote);
         self.used
             .iter()
             .zip(&self.coefficients)
@@ -72,28 +73,33 @@ impl Surface {
     }
 
     /// The surface with its first `count` coefficients fitted to a date under the loss.
-    pub fn refitted(&self, count: usize, yardstick: &Yardstick, session: &Session) -> Option<Self> {
+    pub fn refitted(&self, count: usize, quote_pricer: &QuotePricer, session: &Session) -> Option<Self> {
         let sessions = std::slice::from_ref(session);
-        let root_weights = yardstick.root_weights(sessions);
+        let root_weights = quote_pricer.root_weights(sessions);
         let moved = |change: &Vector| {
             let coefficients = &self.coefficients + change.clone().resize_vertically(self.used.len(), 0.0);
             Self { coefficients, ..self.clone() }
         };
         let errors = |change: &Vector| {
-            yardstick.cancel.checkpoint();
+            quote_pricer.cancel.checkpoint();
             let surface = moved(change);
-            let price = |mark: &Mark| {
-                mark.base()
-                    + mark.scale() * time_value(mark.log_strike(), surface.volatility(mark).powi(2) * mark.years)
+            let price = |quote: &ScreenedQuote| {
+                quote.base()
+                    + quote.scale() * time_value(quote.log_strike(), surface.volatility(quote).powi(2) * quote.years)
             };
-            Some(weighted_errors(sessions, yardstick.criterion.loss, &root_weights, session.marks.iter().map(price)))
+            Some(weighted_errors(
+                sessions,
+                quote_pricer.criterion.loss,
+                &root_weights,
+                session.quotes.iter().map(price),
+            ))
         };
         gauss_newton::minimise(Vector::zeros(count), 1e-6, errors).map(|(change, _)| moved(&change))
     }
 
-    pub fn price(&self, yardstick: &Yardstick, session: &Session) -> Vec<Option<Pricing>> {
-        session.map_options(yardstick.cancel, |i, option| {
-            let volatility = self.volatility(&session.marks[i]);
+    pub fn price(&self, quote_pricer: &QuotePricer, session: &Session) -> Vec<Option<Pricing>> {
+        session.map_options(quote_pricer.cancel, |i, option| {
+            let volatility = self.volatility(&session.quotes[i]);
             Some(Pricing { price: option.price(volatility), delta: option.delta(volatility) })
         })
     }

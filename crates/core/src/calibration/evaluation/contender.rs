@@ -4,7 +4,7 @@ use super::benchmarks::Benchmark;
 use super::{Day, Pricing, Scorecard, Trial};
 use crate::calibration::panel::Session;
 use crate::calibration::quotes::parameters::Problem;
-use crate::calibration::quotes::yardstick::Yardstick;
+use crate::calibration::quotes::quote_pricer::QuotePricer;
 use crate::calibration::quotes::{spot, starting_variance};
 use crate::calibration::space::Space;
 use crate::calibration::{Monitor, Specification, returns};
@@ -30,7 +30,7 @@ pub struct Contender {
 
 /// What went wrong on the way, and how often.
 #[derive(Default)]
-struct Mishaps {
+struct Failures {
     unconverged: usize,
     unfitted: Vec<Error>,
     unpriced: Vec<Error>,
@@ -38,14 +38,14 @@ struct Mishaps {
 
 impl Contender {
     /// Refuses what would fail in every window.
-    pub(super) fn prepare<'a>(&self, trial: &Trial<'a>) -> Result<Yardstick<'a>> {
+    pub(super) fn prepare<'a>(&self, trial: &Trial<'a>) -> Result<QuotePricer<'a>> {
         if Benchmark::ALL.iter().any(|benchmark| benchmark.name() == self.name) {
             return Err(Error::invalid("name", format!("{} is a benchmark's", quoted(&self.name))));
         }
         returns::check(&self.specification, trial.returns)?;
         let variance = starting_variance(&self.specification, trial.returns, trial.sessions)?;
         Space::new(&self.specification, variance)?;
-        Ok(Yardstick::new(
+        Ok(QuotePricer::new(
             trial.returns,
             self.specification.rate,
             variance,
@@ -54,51 +54,53 @@ impl Contender {
         ))
     }
 
-    pub(super) fn run(&self, trial: &Trial, yardstick: &Yardstick) -> Scorecard {
-        let (mut mishaps, mut days) = (Mishaps::default(), Vec::new());
+    pub(super) fn run(&self, trial: &Trial, quote_pricer: &QuotePricer) -> Scorecard {
+        let (mut failures, mut days) = (Failures::default(), Vec::new());
         let (mut model, mut fitted) = (None, 0..0);
         for (priced, session) in trial.sessions.iter().enumerate().skip(trial.protocol.first_priced()) {
             trial.step();
             // A cache lasts for one date, since the next has another model.
-            let yardstick = &yardstick.renewed();
+            let quote_pricer = &quote_pricer.renewed();
             let window = trial.protocol.window_for(priced);
             if window != fitted {
                 // As on a desk, a fit that fails leaves the last one in use.
-                match self.fit(yardstick, &trial.sessions[window.clone()], model.as_ref()) {
+                match self.fit(quote_pricer, &trial.sessions[window.clone()], model.as_ref()) {
                     Ok((new, converged)) => {
-                        (model, mishaps.unconverged) = (Some(new), mishaps.unconverged + usize::from(!converged))
+                        (model, failures.unconverged) = (Some(new), failures.unconverged + usize::from(!converged))
                     }
-                    Err(error) => mishaps.unfitted.push(error),
+                    Err(error) => failures.unfitted.push(error),
                 }
                 fitted = window;
             }
-            let (variance, pricings) = match model.as_ref().map(|model| price(trial, yardstick, model, session)) {
+            let (variance, pricings) = match model.as_ref().map(|model| price(trial, quote_pricer, model, session)) {
                 Some(Ok((variance, results))) => {
-                    mishaps.unpriced.extend(results.iter().find_map(|result| result.clone().err()));
+                    failures.unpriced.extend(results.iter().find_map(|result| result.clone().err()));
                     (Some(variance), results.into_iter().map(Result::ok).collect())
                 }
                 failure => {
-                    mishaps.unpriced.extend(failure.and_then(Result::err));
-                    (None, vec![None; session.marks.len()])
+                    failures.unpriced.extend(failure.and_then(Result::err));
+                    (None, vec![None; session.quotes.len()])
                 }
             };
             days.push((Day { model: model.clone(), variance, ..Day::default() }, pricings));
         }
-        let mut scorecard = Scorecard { name: self.name.clone(), warnings: mishaps.warnings(), ..Scorecard::default() };
-        scorecard.fill(trial.priced(), days, yardstick.cancel);
+        let mut scorecard =
+            Scorecard { name: self.name.clone(), warnings: failures.warnings(), ..Scorecard::default() };
+        scorecard.fill(trial.priced(), days, quote_pricer.cancel);
         scorecard
     }
 
-    fn fit(&self, yardstick: &Yardstick, window: &[Session], earlier: Option<&Model>) -> Result<(Model, bool)> {
-        let known = &yardstick.returns[..window[window.len() - 1].seen];
+    fn fit(&self, quote_pricer: &QuotePricer, window: &[Session], earlier: Option<&Model>) -> Result<(Model, bool)> {
+        let known = &quote_pricer.returns[..window[window.len() - 1].seen];
         let specification =
-            Specification { initial_variance: Some(yardstick.initial_variance), ..self.specification.clone() };
+            Specification { initial_variance: Some(quote_pricer.initial_variance), ..self.specification.clone() };
         if self.evidence == Evidence::Returns {
-            return returns::fit_until(&specification, known, yardstick.cancel).map(|fit| (fit.model, fit.converged));
+            return returns::fit_until(&specification, known, quote_pricer.cancel)
+                .map(|fit| (fit.model, fit.converged));
         }
         let problem =
-            Problem::new(&specification, yardstick, window, (self.evidence == Evidence::Both).then_some(known))?;
-        let monitor = Monitor::silent(yardstick.cancel);
+            Problem::new(&specification, quote_pricer, window, (self.evidence == Evidence::Both).then_some(known))?;
+        let monitor = Monitor::silent(quote_pricer.cancel);
         let fit = match earlier {
             Some(earlier) => problem.refit(earlier, monitor),
             None => problem.solve(monitor),
@@ -107,24 +109,24 @@ impl Contender {
     }
 }
 
-/// The variance on a date, and each mark's price and delta.
+/// The variance on a date, and each quote's price and delta.
 fn price(
     trial: &Trial,
-    yardstick: &Yardstick,
+    quote_pricer: &QuotePricer,
     model: &Model,
     session: &Session,
 ) -> Result<(f64, Vec<Result<Pricing>>)> {
-    let mut state = yardstick.states(model, std::slice::from_ref(session))?.remove(0);
+    let mut state = quote_pricer.states(model, std::slice::from_ref(session))?.remove(0);
     if trial.protocol.refits_variance {
-        state = spot::fit_state(yardstick, model, &state, session)?.0;
+        state = spot::fit_state(quote_pricer, model, &state, session)?.0;
     }
     let pricing =
         |Valuation { price, greeks, .. }| Pricing { price, delta: greeks.expect("they were asked for").delta };
-    let results = yardstick.value(model, &state, session, true).results;
+    let results = quote_pricer.value(model, &state, session, true).results;
     Ok((state.next_variance, results.into_iter().map(|result| result.map(pricing)).collect()))
 }
 
-impl Mishaps {
+impl Failures {
     fn warnings(self) -> Vec<String> {
         let Self { unconverged, unfitted, unpriced } = self;
         let warnings = [

@@ -14,7 +14,7 @@ use self::benchmarks::Benchmark;
 pub use self::contender::{Contender, Evidence};
 pub use self::scorecard::{Day, MATURITY_EDGES, MONEYNESS_EDGES, Scorecard};
 use super::panel::{Panel, Session};
-use super::quotes::yardstick::Yardstick;
+use super::quotes::quote_pricer::QuotePricer;
 use super::{Chain, Criterion, Monitor, Reason};
 use crate::error::{Error, Result};
 use crate::market::{Observation, log_returns};
@@ -122,7 +122,7 @@ pub fn evaluate(
 
     let mut scorecards = Vec::from(Benchmark::ALL.map(|benchmark| trial.run_benchmark(benchmark)));
     scorecards.par_extend(
-        contenders.par_iter().zip(ready).with_max_len(1).map(|(model, yardstick)| model.run(&trial, &yardstick)),
+        contenders.par_iter().zip(ready).with_max_len(1).map(|(model, quote_pricer)| model.run(&trial, &quote_pricer)),
     );
     let loss = protocol.criterion.loss;
     let ad_hoc = scorecards.iter().position(|card| card.name == Benchmark::AdHoc.name()).expect("it has been run");
@@ -158,15 +158,15 @@ impl Trial<'_> {
     /// Traders refit every time, whatever the window: a benchmark comes from the last date that it may see.
     fn run_benchmark(&self, benchmark: Benchmark) -> Scorecard {
         let Protocol { horizon, refits_variance, criterion, .. } = *self.protocol;
-        let yardstick = Yardstick::new(&[], 0.0, f64::NAN, criterion, self.monitor.cancel);
+        let quote_pricer = QuotePricer::new(&[], 0.0, f64::NAN, criterion, self.monitor.cancel);
         let day = |priced: usize| {
             let session = &self.sessions[priced];
-            let surface = benchmark.fit(&yardstick, &self.sessions[priced - horizon]);
+            let surface = benchmark.fit(&quote_pricer, &self.sessions[priced - horizon]);
             let surface =
-                if refits_variance { surface.and_then(|old| old.refitted(1, &yardstick, session)) } else { surface };
+                if refits_variance { surface.and_then(|old| old.refitted(1, &quote_pricer, session)) } else { surface };
             (
                 Day::default(),
-                surface.map_or(vec![None; session.marks.len()], |surface| surface.price(&yardstick, session)),
+                surface.map_or(vec![None; session.quotes.len()], |surface| surface.price(&quote_pricer, session)),
             )
         };
         let days = (self.protocol.first_priced()..self.sessions.len()).into_par_iter().map(day).collect();

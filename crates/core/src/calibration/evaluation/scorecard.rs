@@ -1,7 +1,7 @@
 //! One contender's errors, sorted into the papers' tables.
 
 use super::Pricing;
-use crate::calibration::panel::{Mark, Session};
+use crate::calibration::panel::{ScreenedQuote, Session};
 use crate::calibration::{Loss, Losses, Residual};
 use crate::cancel::Cancel;
 use crate::market::Date;
@@ -32,29 +32,30 @@ pub struct Day {
     pub losses: Losses,
     pub model: Option<Model>,
     pub variance: Option<f64>,
-    /// One for each mark; `None` if it could not be priced.
+    /// One for each quote; `None` if it could not be priced.
     pub residuals: Vec<Option<Residual>>,
 }
 
 impl Scorecard {
     /// Scores the prices of each session in turn.
     pub(super) fn fill(&mut self, sessions: &[Session], days: Vec<(Day, Vec<Option<Pricing>>)>, cancel: &Cancel) {
-        let mut held: Vec<(&Mark, f64)> = Vec::new();
+        let mut held: Vec<(&ScreenedQuote, f64)> = Vec::new();
         for (session, (mut day, pricings)) in sessions.iter().zip(days) {
-            for (mark, delta) in held.drain(..) {
-                if let Some(gain) = session.tradable.get(&mark.identity()).map(|later| hedged_gain(mark, delta, later))
+            for (quote, delta) in held.drain(..) {
+                if let Some(gain) =
+                    session.tradable.get(&quote.identity()).map(|later| hedged_gain(quote, delta, later))
                 {
-                    self.tables(mark, &mut day).into_iter().for_each(|losses| losses.hedge.add(gain));
+                    self.tables(quote, &mut day).into_iter().for_each(|losses| losses.hedge.add(gain));
                 }
             }
             let prices: Vec<Option<f64>> =
                 pricings.iter().map(|pricing| pricing.map(|pricing| pricing.price)).collect();
             let residuals = session.residuals(&prices, cancel);
-            for (mark, outcome) in session.marks.iter().zip(pricings.iter().zip(&residuals)) {
+            for (quote, outcome) in session.quotes.iter().zip(pricings.iter().zip(&residuals)) {
                 match outcome {
                     (Some(pricing), Some(residual)) => {
-                        self.tables(mark, &mut day).into_iter().for_each(|losses| losses.add(mark, residual));
-                        held.push((mark, pricing.delta));
+                        self.tables(quote, &mut day).into_iter().for_each(|losses| losses.add(quote, residual));
+                        held.push((quote, pricing.delta));
                     }
                     _ => self.unpriced += 1,
                 }
@@ -63,9 +64,9 @@ impl Scorecard {
         }
     }
 
-    fn tables<'a>(&'a mut self, mark: &Mark, day: &'a mut Day) -> [&'a mut Losses; 4] {
-        let moneyness = MONEYNESS_EDGES.partition_point(|&edge| edge <= mark.moneyness());
-        let maturity = MATURITY_EDGES.partition_point(|&edge| edge < mark.calendar_days());
+    fn tables<'a>(&'a mut self, quote: &ScreenedQuote, day: &'a mut Day) -> [&'a mut Losses; 4] {
+        let moneyness = MONEYNESS_EDGES.partition_point(|&edge| edge <= quote.moneyness());
+        let maturity = MATURITY_EDGES.partition_point(|&edge| edge < quote.calendar_days());
         [&mut self.overall, &mut self.by_moneyness[moneyness], &mut self.by_maturity[maturity], &mut day.losses]
     }
 
@@ -84,7 +85,7 @@ impl Scorecard {
 /// The gain from buying an option with borrowed money, and selling its delta in the forward to its expiry.
 ///
 /// The forward carries the dividends and the cost of borrow, so neither needs to be known.
-fn hedged_gain(opened: &Mark, delta: f64, closed: &Mark) -> f64 {
+fn hedged_gain(opened: &ScreenedQuote, delta: f64, closed: &ScreenedQuote) -> f64 {
     let interest = closed.discount / opened.discount;
     closed.price - interest * (opened.price + delta / opened.growth * (closed.forward - opened.forward))
 }

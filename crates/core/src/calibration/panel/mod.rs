@@ -2,21 +2,21 @@
 
 mod arbitrage;
 mod chain;
-mod mark;
 mod parity;
+mod quote_filter;
 mod screen;
-mod sieve;
+mod screened_quote;
 
 use std::collections::{BTreeMap, HashMap};
 
 use rayon::prelude::*;
 
 pub use self::chain::{Chain, Quote, Quoted};
-pub use self::mark::Loss;
-pub(super) use self::mark::{Identity, Mark};
 pub use self::parity::ImpliedForward;
+use self::quote_filter::QuoteFilter;
 pub use self::screen::{Reason, Screen};
-use self::sieve::Sieve;
+pub use self::screened_quote::Loss;
+pub(super) use self::screened_quote::{Identity, ScreenedQuote};
 use crate::cancel::Cancel;
 use crate::error::{Error, Result, at_most};
 use crate::limits;
@@ -40,9 +40,9 @@ pub(super) struct Session {
     /// By the index of the chain.
     pub markets: BTreeMap<usize, Market>,
     /// The shortest first.
-    pub marks: Vec<Mark>,
+    pub quotes: Vec<ScreenedQuote>,
     /// Every sound quote before the filters, if asked for: the prices at which a hedge is closed.
-    pub tradable: HashMap<Identity, Mark>,
+    pub tradable: HashMap<Identity, ScreenedQuote>,
 }
 
 impl Panel {
@@ -69,22 +69,23 @@ impl Panel {
         }
 
         let sift = |((date, seen), members): (_, Vec<usize>)| {
-            let mut sieve = Sieve::new(Session { date, seen, ..Session::default() }, screen, keeps_tradable, cancel);
+            let mut quote_filter =
+                QuoteFilter::new(Session { date, seen, ..Session::default() }, screen, keeps_tradable, cancel);
             for i in members {
-                sieve.add(i, &chains[i]).map_err(|error| error.within(&format!("chains[{i}]")))?;
+                quote_filter.add(i, &chains[i]).map_err(|error| error.within(&format!("chains[{i}]")))?;
             }
-            Ok(sieve)
+            Ok(quote_filter)
         };
         let mut panel =
             Self { sessions: Vec::new(), dropped: BTreeMap::new(), forwards: Vec::new(), warnings: Vec::new() };
         let mut unpaired = 0;
-        for sieve in by_date.into_par_iter().map(sift).collect::<Vec<Result<Sieve>>>() {
-            let Sieve { mut session, dropped, unpaired_expiries, forwards, .. } = sieve?;
+        for quote_filter in by_date.into_par_iter().map(sift).collect::<Vec<Result<QuoteFilter>>>() {
+            let QuoteFilter { mut session, dropped, unpaired_expiries, forwards, .. } = quote_filter?;
             panel.forwards.extend(forwards);
             dropped.into_iter().for_each(|(reason, count)| *panel.dropped.entry(reason).or_default() += count);
             unpaired += unpaired_expiries;
-            session.marks.sort_by_key(|mark| mark.days);
-            panel.sessions.extend((!session.marks.is_empty()).then_some(session));
+            session.quotes.sort_by_key(|quote| quote.days);
+            panel.sessions.extend((!session.quotes.is_empty()).then_some(session));
         }
         if let Some(date) = stale.iter().min() {
             let count = stale.len();
@@ -128,8 +129,8 @@ fn place(history: &[Observation], market: &Market) -> Result<(usize, bool)> {
     }
 }
 
-pub(super) fn marks(sessions: &[Session]) -> impl Iterator<Item = &Mark> {
-    sessions.iter().flat_map(|session| &session.marks)
+pub(super) fn all_quotes(sessions: &[Session]) -> impl Iterator<Item = &ScreenedQuote> {
+    sessions.iter().flat_map(|session| &session.quotes)
 }
 
 pub(super) fn median(mut values: Vec<f64>) -> Option<f64> {

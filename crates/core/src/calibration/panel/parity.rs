@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::Mark;
+use super::ScreenedQuote;
 use crate::cancel::Cancel;
 use crate::error::Result;
 use crate::market::{Date, Forward, Market, Maturity, ResolvedMarket, Side};
@@ -43,9 +43,9 @@ pub struct ImpliedForward {
 }
 
 struct Expiry<'a> {
-    any: &'a Mark,
+    any: &'a ScreenedQuote,
     /// Calls with their puts.
-    pairs: Vec<[&'a Mark; 2]>,
+    pairs: Vec<[&'a ScreenedQuote; 2]>,
 }
 
 pub(super) struct Parity {
@@ -57,10 +57,10 @@ pub(super) struct Parity {
 }
 
 impl Parity {
-    pub fn new(market: &Market, marks: &[Mark], cancel: &Cancel) -> Result<Self> {
-        let expiries = pair_up(marks);
+    pub fn new(market: &Market, quotes: &[ScreenedQuote], cancel: &Cancel) -> Result<Self> {
+        let expiries = pair_up(quotes);
         let mut implied = market.clone();
-        for _ in 0..if marks.iter().any(Mark::is_american) { AMERICAN_ROUNDS } else { 1 } {
+        for _ in 0..if quotes.iter().any(ScreenedQuote::is_american) { AMERICAN_ROUNDS } else { 1 } {
             let resolved = ResolvedMarket::new(&implied)?;
             let forward = |expiry: &Expiry| {
                 cancel.checkpoint();
@@ -103,17 +103,17 @@ pub(super) fn contradiction(forwards: &[ImpliedForward]) -> Option<String> {
 }
 
 /// The shortest first.
-fn pair_up(marks: &[Mark]) -> Vec<Expiry<'_>> {
-    let by_identity: BTreeMap<_, &Mark> = marks.iter().map(|mark| (mark.identity(), mark)).collect();
+fn pair_up(quotes: &[ScreenedQuote]) -> Vec<Expiry<'_>> {
+    let by_identity: BTreeMap<_, &ScreenedQuote> = quotes.iter().map(|quote| (quote.identity(), quote)).collect();
     let mut expiries: BTreeMap<Maturity, Expiry> = BTreeMap::new();
-    for (&(expiry, settlement, is_american, side, strike), &mark) in &by_identity {
-        let pairs = &mut expiries.entry(expiry).or_insert(Expiry { any: mark, pairs: Vec::new() }).pairs;
+    for (&(expiry, settlement, is_american, side, strike), &quote) in &by_identity {
+        let pairs = &mut expiries.entry(expiry).or_insert(Expiry { any: quote, pairs: Vec::new() }).pairs;
         let put = by_identity.get(&(expiry, settlement, is_american, Side::Put, strike));
-        pairs.extend(put.filter(|_| side == Side::Call).map(|&put| [mark, put]));
+        pairs.extend(put.filter(|_| side == Side::Call).map(|&put| [quote, put]));
     }
     let mut expiries = Vec::from_iter(expiries.into_values());
     for expiry in &mut expiries {
-        let distance = |[call, put]: &[&Mark; 2]| (call.price - put.price).abs();
+        let distance = |[call, put]: &[&ScreenedQuote; 2]| (call.price - put.price).abs();
         expiry.pairs.sort_by(|a, b| distance(a).total_cmp(&distance(b)));
         expiry.pairs.truncate(STRIKES);
     }
@@ -137,8 +137,8 @@ impl ImpliedForward {
 
 impl Expiry<'_> {
     fn describe(&self, market: &Market, forward: f64) -> ImpliedForward {
-        let Mark { origin, expiry, days, discount, years, forward: market_forward, .. } = *self.any;
-        let half_spread = |mark: &Mark| mark.spread.map_or(0.0, |(bid, ask)| 0.5 * (ask - bid));
+        let ScreenedQuote { origin, expiry, days, discount, years, forward: market_forward, .. } = *self.any;
+        let half_spread = |quote: &ScreenedQuote| quote.spread.map_or(0.0, |(bid, ask)| 0.5 * (ask - bid));
         let room = super::median(self.pairs.iter().map(|[call, put]| half_spread(call) + half_spread(put)).collect());
         ImpliedForward {
             chain: origin.0,
@@ -156,12 +156,13 @@ impl Expiry<'_> {
     }
 
     fn forward(&self, market: &ResolvedMarket) -> f64 {
-        let european = |mark: &Mark| {
-            let option = Black::new(market, &mark.contract).ok().filter(|_| mark.is_american());
-            mark.price - option.and_then(|option| mark.with_volatility(&option)).map_or(0.0, |mark| mark.premium)
+        let european = |quote: &ScreenedQuote| {
+            let option = Black::new(market, &quote.contract).ok().filter(|_| quote.is_american());
+            quote.price - option.and_then(|option| quote.with_volatility(&option)).map_or(0.0, |quote| quote.premium)
         };
-        let implied =
-            |&[call, put]: &[&Mark; 2]| call.contract.payoff.strike + (european(call) - european(put)) / call.discount;
+        let implied = |&[call, put]: &[&ScreenedQuote; 2]| {
+            call.contract.payoff.strike + (european(call) - european(put)) / call.discount
+        };
         super::median(self.pairs.iter().map(implied).collect()).unwrap_or(self.any.forward)
     }
 }

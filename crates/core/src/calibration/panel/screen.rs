@@ -1,6 +1,6 @@
 //! Which quotes to leave out, and why.
 
-use super::{Mark, Quote, Quoted};
+use super::{Quote, Quoted, ScreenedQuote};
 use crate::error::{Error, Result, within_range};
 use crate::market::Side;
 
@@ -100,20 +100,20 @@ impl Screen {
         Ok(())
     }
 
-    pub(super) fn objection(&self, mark: &Mark) -> Option<Reason> {
-        let (days, moneyness) = (mark.calendar_days(), mark.moneyness());
+    pub(super) fn objection(&self, quote: &ScreenedQuote) -> Option<Reason> {
+        let (days, moneyness) = (quote.calendar_days(), quote.moneyness());
         let objections = [
-            (mark.weight == 0.0, Reason::ZeroWeight),
+            (quote.weight == 0.0, Reason::ZeroWeight),
             (!(self.min_days.unwrap_or(0)..=self.max_days.unwrap_or(u32::MAX)).contains(&days), Reason::Maturity),
             (
                 !(self.min_moneyness.unwrap_or(0.0)..=self.max_moneyness.unwrap_or(f64::MAX)).contains(&moneyness),
                 Reason::Moneyness,
             ),
             (
-                self.out_of_the_money && (mark.contract.payoff.side == Side::Call) != (moneyness >= 1.0),
+                self.out_of_the_money && (quote.contract.payoff.side == Side::Call) != (moneyness >= 1.0),
                 Reason::InTheMoney,
             ),
-            (self.min_price.is_some_and(|least| mark.price < least), Reason::LowPrice),
+            (self.min_price.is_some_and(|least| quote.price < least), Reason::LowPrice),
         ];
         objections.into_iter().find(|objection| objection.0).map(|objection| objection.1)
     }

@@ -1,33 +1,36 @@
-//! Levenberg-Marquardt within the walls of a [`Space`](crate::calibration::space::Space), which no crate offers.
+//! Levenberg-Marquardt within the constraints of a [`Space`](crate::calibration::space::Space), which no crate offers.
 
-use super::misfit::{Local, Misfit, Visit};
+use super::objective::{Iterate, Linearisation, QuoteObjective};
 use crate::calibration::{Matrix, Vector, quadratic};
-use crate::pricing::sketch::Sketch;
+use crate::pricing::surrogate::Surrogate;
 
 const MOST_ITERATIONS: usize = 100;
 const LEAST_DAMPING: f64 = 1e-10;
-/// A step that moves prices by more than this share of their time value gets a sketch of its own.
+/// A step that moves prices by more than this share of their time value gets a surrogate of its own.
 const FAR: f64 = 0.02;
 
 pub(super) struct Descent {
-    pub end: Visit,
+    pub end: Iterate,
     /// Whether no step nearby gains more than the tolerance.
     pub converged: bool,
 }
 
 /// `tolerance` is the share of the sum of squares below which a gain is not worth having.
 pub(super) fn descend<'a>(
-    misfit: &'a Misfit,
+    objective: &'a QuoteObjective,
     offsets: &[f64],
-    (mut sketch, mut here): (Sketch<'a>, Visit),
+    (mut surrogate, mut here): (Surrogate<'a>, Iterate),
     tolerance: f64,
     on_step: &dyn Fn(usize),
 ) -> Descent {
-    let (least_gain, mut damping) = (0.5 * misfit.count * tolerance, 1e-3);
+    let (least_gain, mut damping) = (0.5 * objective.count * tolerance, 1e-3);
     for iteration in 0..MOST_ITERATIONS {
         on_step(iteration);
-        let Some(Local { slopes, gradient, curvature }) = misfit.linearise(&sketch, offsets, &here) else { break };
-        let walls = misfit.space.walls(&here.point);
+        let Some(Linearisation { slopes, gradient, curvature }) = objective.linearise(&surrogate, offsets, &here)
+        else {
+            break;
+        };
+        let half_spaces = objective.space.half_spaces(&here.point);
         // The ridge keeps a parameter that has no effect from making the matrix singular.
         let ridge = Matrix::from_diagonal(&curvature.diagonal().add_scalar(1e-7 * curvature.diagonal().sum() + 1e-9));
         // Whether the last trial's model broke down, once a trial has failed.
@@ -37,7 +40,7 @@ pub(super) fn descend<'a>(
                 return Descent { end: here, converged: false };
             }
             let metric = (&curvature + &ridge * damping).cholesky();
-            let step = metric.as_ref().and_then(|metric| quadratic::minimise(metric, &gradient, &walls));
+            let step = metric.as_ref().and_then(|metric| quadratic::minimise(metric, &gradient, &half_spaces));
             let (Some(metric), Some(step)) = (metric, step) else {
                 (damping, setback) = (10.0 * damping, setback.or(Some(false)));
                 continue;
@@ -50,20 +53,26 @@ pub(super) fn descend<'a>(
                 continue;
             }
 
-            let is_far = (&slopes * &step).norm_squared() > FAR * FAR * misfit.size;
-            let point =
-                is_modest(&step, &here).then(|| misfit.space.advance(&here.point, &step, &walls, &metric)).flatten();
+            let is_far = (&slopes * &step).norm_squared() > FAR * FAR * objective.size;
+            let point = is_modest(&step, &here)
+                .then(|| objective.space.advance(&here.point, &step, &half_spaces, &metric))
+                .flatten();
             let was_tried = point.is_some();
             let trial = point.and_then(|point| {
-                let fresh = if is_far { Some(misfit.lay_out(&point)?) } else { None };
-                let sketch = fresh.as_ref().unwrap_or(&sketch);
-                let there = misfit.visit(sketch, offsets, point)?;
-                // A straight step leaves a curved valley or wall. A second one, on the same slopes, comes back to it.
+                let fresh = if is_far { Some(objective.surrogate_at(&point)?) } else { None };
+                let surrogate = fresh.as_ref().unwrap_or(&surrogate);
+                let there = objective.evaluate(surrogate, offsets, point)?;
+                // A straight step leaves a curved valley or constraint. A second one, on the same slopes, comes back to it.
                 let corrected = (here.cost - there.cost < 0.75 * promise).then(|| {
-                    let (gradient, walls) = (misfit.gradient(&slopes, &there)?, misfit.space.walls(&there.point));
+                    let (gradient, half_spaces) =
+                        (objective.gradient(&slopes, &there)?, objective.space.half_spaces(&there.point));
                     let step =
-                        quadratic::minimise(&metric, &gradient, &walls).filter(|step| is_modest(step, &there))?;
-                    misfit.visit(sketch, offsets, misfit.space.advance(&there.point, &step, &walls, &metric)?)
+                        quadratic::minimise(&metric, &gradient, &half_spaces).filter(|step| is_modest(step, &there))?;
+                    objective.evaluate(
+                        surrogate,
+                        offsets,
+                        objective.space.advance(&there.point, &step, &half_spaces, &metric)?,
+                    )
                 });
                 Some((corrected.flatten().filter(|corrected| corrected.cost < there.cost).unwrap_or(there), fresh))
             });
@@ -71,7 +80,7 @@ pub(super) fn descend<'a>(
                 Some((there, fresh)) if there.cost < here.cost => {
                     let achieved = (here.cost - there.cost) / promise;
                     damping = (damping * (1.0 - (2.0 * achieved - 1.0).powi(3)).max(0.2)).max(LEAST_DAMPING);
-                    (here, sketch) = (there, fresh.unwrap_or(sketch));
+                    (here, surrogate) = (there, fresh.unwrap_or(surrogate));
                     break;
                 }
                 trial => (damping, setback) = (4.0 * damping, Some(was_tried && trial.is_none())),
@@ -82,6 +91,6 @@ pub(super) fn descend<'a>(
 }
 
 /// No coordinate more than doubles, so that a descent stays in the valley where it began.
-fn is_modest(step: &Vector, from: &Visit) -> bool {
+fn is_modest(step: &Vector, from: &Iterate) -> bool {
     step.iter().zip(&from.point).all(|(step, value)| step.abs() <= value.abs().max(1.0))
 }

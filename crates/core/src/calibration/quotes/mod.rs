@@ -1,12 +1,12 @@
 //! Fits to option quotes.
 
 mod marquardt;
-mod misfit;
+mod objective;
 pub(super) mod parameters;
+pub(super) mod quote_pricer;
 mod search;
 pub(super) mod spot;
 mod uncertainty;
-pub(super) mod yardstick;
 
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -14,7 +14,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use rayon::prelude::*;
 
 use self::parameters::{Parameters, Problem};
-use self::yardstick::Yardstick;
+use self::quote_pricer::QuotePricer;
 use super::panel::{Panel, Session, median};
 use super::region::Region;
 use super::space::Space;
@@ -145,15 +145,20 @@ pub fn fit_quotes_with(
     criterion.check(sessions)?;
     let has_history = !history.is_empty() || target != Target::SpotVariance;
     let initial_variance = has_history.then(|| starting_variance(specification, &returns, sessions)).transpose()?;
-    let yardstick =
-        Yardstick::new(&returns, specification.rate, initial_variance.unwrap_or(f64::NAN), *criterion, monitor.cancel);
+    let quote_pricer = QuotePricer::new(
+        &returns,
+        specification.rate,
+        initial_variance.unwrap_or(f64::NAN),
+        *criterion,
+        monitor.cancel,
+    );
 
     let (parameters, states) = match target {
-        Target::SpotVariance => fit_spot_variances(specification, &yardstick, sessions, has_history, monitor)?,
+        Target::SpotVariance => fit_spot_variances(specification, &quote_pricer, sessions, has_history, monitor)?,
         Target::Quotes | Target::Joint => {
             let joint = (target == Target::Joint).then_some(&returns[..]);
-            let parameters = Problem::new(specification, &yardstick, sessions, joint)?.solve(monitor)?;
-            let states = yardstick.states(&parameters.model, sessions)?;
+            let parameters = Problem::new(specification, &quote_pricer, sessions, joint)?.solve(monitor)?;
+            let states = quote_pricer.states(&parameters.model, sessions)?;
             (parameters, states)
         }
     };
@@ -217,21 +222,21 @@ pub(super) fn starting_variance(specification: &Specification, returns: &[f64], 
 
 fn fit_spot_variances(
     specification: &Specification,
-    yardstick: &Yardstick,
+    quote_pricer: &QuotePricer,
     sessions: &[Session],
     has_history: bool,
     monitor: Monitor,
 ) -> Result<(Parameters, Vec<VarianceState>)> {
-    returns::check(specification, yardstick.returns)?;
+    returns::check(specification, quote_pricer.returns)?;
     let (space, model) = held_model(specification)?;
     let filtered = match has_history {
-        true => yardstick.states(&model, sessions)?,
+        true => quote_pricer.states(&model, sessions)?,
         false => vec![VarianceState::new(typical_variance(&model)); sessions.len()],
     };
     let done = AtomicUsize::new(0);
     let fit = |(state, session)| {
         monitor.report("fitting variances", done.fetch_add(1, Ordering::Relaxed) as f64 / sessions.len() as f64);
-        spot::fit_state(yardstick, &model, state, session)
+        spot::fit_state(quote_pricer, &model, state, session)
     };
     let fits: Vec<Result<_>> = filtered.par_iter().zip(sessions).map(fit).collect();
     let (states, converged): (Vec<VarianceState>, Vec<bool>) = fits.into_iter().collect::<Result<_>>()?;
@@ -246,7 +251,7 @@ fn fit_spot_variances(
         )
     }));
     let parameters = Parameters {
-        prices: yardstick.prices(&model, &states, sessions)?,
+        prices: quote_pricer.prices(&model, &states, sessions)?,
         estimates: space.estimates(&model, Vec::new()),
         hazard: space.hazard(Region::Stable, &model),
         model,
@@ -289,11 +294,11 @@ fn score(
 ) -> (Losses, Vec<DateFit>, Vec<Residual>) {
     let (mut total, mut dates, mut residuals) = (Losses::default(), Vec::new(), Vec::new());
     for (session, state) in sessions.iter().zip(states) {
-        let own = prices.split_off(..session.marks.len()).expect("a price for each mark");
+        let own = prices.split_off(..session.quotes.len()).expect("a price for each mark");
         let mut losses = Losses::default();
         let valued = session.residuals(&Vec::from_iter(own.iter().copied().map(Some)), cancel);
-        for (mark, residual) in session.marks.iter().zip(valued.into_iter().flatten()) {
-            [&mut total, &mut losses].into_iter().for_each(|losses| losses.add(mark, &residual));
+        for (quote, residual) in session.quotes.iter().zip(valued.into_iter().flatten()) {
+            [&mut total, &mut losses].into_iter().for_each(|losses| losses.add(quote, &residual));
             residuals.push(residual);
         }
         dates.push(DateFit { date: session.date, variance: state.next_variance, losses });

@@ -1,11 +1,11 @@
 //! A model's parameters from quotes, alone or together with returns.
 
-use super::misfit::{Misfit, STABLE_ELASTICITY};
+use super::objective::{QuoteObjective, STABLE_ELASTICITY};
+use super::quote_pricer::{Prices, QuotePricer};
 use super::search::{Solution, explore, refine};
 use super::uncertainty::infer_at;
-use super::yardstick::{Prices, Yardstick};
 use crate::calibration::likelihood::Likelihood;
-use crate::calibration::panel::{Session, marks};
+use crate::calibration::panel::{Session, all_quotes};
 use crate::calibration::region::{Region, cost_warning, hazard_warning};
 use crate::calibration::space::Space;
 use crate::calibration::{Estimate, Monitor, Specification, returns};
@@ -20,7 +20,7 @@ const REFITTING: f64 = 3e-4;
 const IMPLAUSIBLE_PREMIUM: f64 = 0.25;
 
 pub(in crate::calibration) struct Problem<'a> {
-    yardstick: &'a Yardstick<'a>,
+    quote_pricer: &'a QuotePricer<'a>,
     sessions: &'a [Session],
     specification: Specification,
     /// Those that the fit may use.
@@ -51,22 +51,22 @@ impl<'a> Problem<'a> {
     /// `joint` holds the returns whose likelihood counts too, if any does.
     pub fn new(
         specification: &Specification,
-        yardstick: &'a Yardstick<'a>,
+        quote_pricer: &'a QuotePricer<'a>,
         sessions: &'a [Session],
         joint: Option<&'a [f64]>,
     ) -> Result<Self> {
-        let returns = joint.unwrap_or(&yardstick.returns[..sessions.last().map_or(0, |session| session.seen)]);
+        let returns = joint.unwrap_or(&quote_pricer.returns[..sessions.last().map_or(0, |session| session.seen)]);
         returns::check(specification, returns)?;
         let variance = sample_variance(returns).or_else(|error| specification.initial_variance.ok_or(error))?;
         let mut specification = specification.clone();
         let held = joint.is_none().then(|| hold_mean(&mut specification, returns)).flatten();
         let space = Space::new(&specification, variance)?;
-        let (count, fewest) = (marks(sessions).count(), space.free.len());
+        let (count, fewest) = (all_quotes(sessions).count(), space.free.len());
         if joint.is_none() && count < fewest {
             return Err(Error::invalid("chains", format!("{count} quotes are too few to fit {fewest} parameters")));
         }
         let days: u64 =
-            sessions.iter().filter_map(|session| session.marks.last()).map(|mark| u64::from(mark.days)).sum();
+            sessions.iter().filter_map(|session| session.quotes.last()).map(|quote| u64::from(quote.days)).sum();
         if days > limits::FITTED_DAYS {
             let message = format!(
                 "their dates' longest maturities add up to {days} days, above the limit of {}",
@@ -74,7 +74,7 @@ impl<'a> Problem<'a> {
             );
             return Err(Error::invalid("chains", message));
         }
-        Ok(Self { yardstick, sessions, specification, returns, is_joint: joint.is_some(), space, held })
+        Ok(Self { quote_pricer, sessions, specification, returns, is_joint: joint.is_some(), space, held })
     }
 
     /// Searches from the family's usual starts, and from the caller's. If that ends outside the safe region, it searches
@@ -112,14 +112,14 @@ impl<'a> Problem<'a> {
     }
 
     fn price_rmse(&self, prices: &Prices) -> f64 {
-        let squares = marks(self.sessions).zip(&prices.values).map(|(mark, price)| (price - mark.price).powi(2));
+        let squares = all_quotes(self.sessions).zip(&prices.values).map(|(quote, price)| (price - quote.price).powi(2));
         (squares.sum::<f64>() / prices.values.len() as f64).sqrt()
     }
 
     /// `nearby` is one more start.
     fn search(&self, nearby: Option<&Model>, effort: Effort, monitor: Monitor) -> Result<Parameters> {
         let (space, likelihood) = (&self.space, self.likelihood());
-        let misfit = self.misfit(&likelihood);
+        let objective = self.objective(&likelihood);
         let mean = if self.is_joint { likelihood.plain_mean() } else { 0.0 };
         let of_returns = self.is_joint.then(|| returns::fit_until(&self.specification, self.returns, monitor.cancel));
         let of_returns = of_returns.transpose()?.map(|fit| fit.model);
@@ -129,26 +129,26 @@ impl<'a> Problem<'a> {
             Effort::Light => (1, REFITTING),
             Effort::Full => (if space.variance_parameters() > 4 { 3 } else { 2 }, FINE),
         };
-        let optima = explore(&misfit, given, [space.starts(mean), space.skewed_starts(mean)], tries, monitor);
-        Ok(self.describe(&misfit, refine(&misfit, optima, tolerance, monitor)?, effort == Effort::Full))
+        let optima = explore(&objective, given, [space.starts(mean), space.skewed_starts(mean)], tries, monitor);
+        Ok(self.describe(&objective, refine(&objective, optima, tolerance, monitor)?, effort == Effort::Full))
     }
 
     fn likelihood(&self) -> Likelihood<'_> {
-        let Yardstick { rate, initial_variance, cancel, .. } = *self.yardstick;
+        let QuotePricer { rate, initial_variance, cancel, .. } = *self.quote_pricer;
         Likelihood::new(&self.space, self.returns, rate, initial_variance, cancel)
     }
 
-    fn misfit<'b>(&'b self, likelihood: &'b Likelihood) -> Misfit<'b> {
-        let count = marks(self.sessions).count();
-        Misfit::new(&self.space, self.yardstick, self.sessions, self.is_joint.then_some(likelihood), count)
+    fn objective<'b>(&'b self, likelihood: &'b Likelihood) -> QuoteObjective<'b> {
+        let count = all_quotes(self.sessions).count();
+        QuoteObjective::new(&self.space, self.quote_pricer, self.sessions, self.is_joint.then_some(likelihood), count)
     }
 
-    fn describe(&self, misfit: &Misfit, solution: Solution, with_errors: bool) -> Parameters {
+    fn describe(&self, objective: &QuoteObjective, solution: Solution, with_errors: bool) -> Parameters {
         let (space, model) = (&self.space, &solution.end.model);
-        let contacts = space.contacts(&solution.end.point);
+        let active = space.active_constraints(&solution.end.point);
         let mut warnings = Vec::from_iter(self.held.clone());
-        warnings.extend(contacts.iter().map(|contact| format!("the fit is on {}", contact.statement)));
-        if self.yardstick.elasticity(model, self.sessions).is_ok_and(|found| found > 0.9 * STABLE_ELASTICITY) {
+        warnings.extend(active.iter().map(|constraint| format!("the fit is on {}", constraint.statement)));
+        if self.quote_pricer.elasticity(model, self.sessions).is_ok_and(|found| found > 0.9 * STABLE_ELASTICITY) {
             let remedy = if self.is_joint { "use more dates" } else { "use more dates, or fit jointly with returns" };
             warnings.push(format!("the fit is at the edge of the models whose filter is stable; {remedy}"));
         }
@@ -159,7 +159,7 @@ impl<'a> Problem<'a> {
                 "the fit did not converge, and has no standard errors: these are the best values found".to_owned(),
             );
         }
-        let inference = (solution.converged && with_errors).then(|| infer_at(misfit, &solution, &contacts)).flatten();
+        let inference = (solution.converged && with_errors).then(|| infer_at(objective, &solution, &active)).flatten();
         warnings.extend(inference.as_ref().and_then(|inference| inference.warning(space, "quotes")));
         if !model.family().is_affine()
             && matches!(model.mean(), Mean::RiskPremium(size) if size.abs() > IMPLAUSIBLE_PREMIUM)

@@ -5,12 +5,12 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use super::marquardt::{Descent, descend};
-use super::misfit::{Misfit, Visit};
-use super::yardstick::Prices;
-use crate::calibration::panel::{Session, marks};
+use super::objective::{Iterate, QuoteObjective};
+use super::quote_pricer::Prices;
+use crate::calibration::panel::{Session, all_quotes};
 use crate::calibration::{Monitor, Vector};
 use crate::error::{Error, Result};
-use crate::pricing::sketch::Sketch;
+use crate::pricing::surrogate::Surrogate;
 
 /// The size of the sample on which starts are compared.
 const SAMPLE_DATES: usize = 12;
@@ -26,7 +26,7 @@ const SEARCH_SHARE: f64 = 0.5;
 
 /// A fit, judged by the pricer itself.
 pub(super) struct Solution {
-    pub end: Visit,
+    pub end: Iterate,
     pub prices: Prices,
     pub converged: bool,
 }
@@ -34,39 +34,40 @@ pub(super) struct Solution {
 /// The optima that descents reach from every one of `given`, and from the `tries` most promising of each group.
 /// The best comes first.
 pub(super) fn explore(
-    whole: &Misfit,
+    whole: &QuoteObjective,
     given: Vec<Vector>,
     groups: [Vec<Vector>; 2],
     tries: usize,
     monitor: Monitor,
 ) -> Vec<Vector> {
     let sample = sample(whole.sessions);
-    let misfit = Misfit::new(whole.space, whole.yardstick, &sample, whole.likelihood, whole.count as usize);
-    let mut starts = cheapest_first(&misfit, given);
-    starts.extend(groups.into_iter().flat_map(|group| cheapest_first(&misfit, group).into_iter().take(tries)));
-    let ends = descend_from(&misfit, starts, 0.0..0.8 * SEARCH_SHARE, monitor);
+    let objective =
+        QuoteObjective::new(whole.space, whole.quote_pricer, &sample, whole.likelihood, whole.count as usize);
+    let mut starts = cheapest_first(&objective, given);
+    starts.extend(groups.into_iter().flat_map(|group| cheapest_first(&objective, group).into_iter().take(tries)));
+    let ends = descend_from(&objective, starts, 0.0..0.8 * SEARCH_SHARE, monitor);
 
     // A sample can misjudge optima that are close in cost and far apart in place, so all the quotes decide.
     let mut rivals: Vec<Vector> = Vec::new();
-    for end in ends.iter().take_while(|end| end.cost < ends[0].cost + 0.5 * misfit.count * CLOSE) {
+    for end in ends.iter().take_while(|end| end.cost < ends[0].cost + 0.5 * objective.count * CLOSE) {
         let is_apart = |rival: &Vector| (rival - &end.point).norm() > 0.2 * rival.norm();
         if rivals.iter().all(is_apart) {
             rivals.push(end.point.clone());
         }
     }
-    let is_open = rivals.len() > 1 && marks(&sample).count() < marks(whole.sessions).count();
+    let is_open = rivals.len() > 1 && all_quotes(&sample).count() < all_quotes(whole.sessions).count();
     let rivals = cheapest_first(whole, if is_open { rivals } else { Vec::new() });
     let finalists = descend_from(whole, rivals, 0.8 * SEARCH_SHARE..SEARCH_SHARE, monitor);
     finalists.into_iter().chain(ends).map(|end| end.point).collect()
 }
 
-type Start<'a> = (Sketch<'a>, Visit);
+type Start<'a> = (Surrogate<'a>, Iterate);
 
-fn cheapest_first<'a>(misfit: &'a Misfit, points: Vec<Vector>) -> Vec<Start<'a>> {
-    let offsets = misfit.plain_offsets();
+fn cheapest_first<'a>(objective: &'a QuoteObjective, points: Vec<Vector>) -> Vec<Start<'a>> {
+    let offsets = objective.plain_offsets();
     let begin = |point: Vector| {
-        let sketch = misfit.lay_out(&point)?;
-        misfit.visit(&sketch, &offsets, point).map(|visit| (sketch, visit))
+        let surrogate = objective.surrogate_at(&point)?;
+        objective.evaluate(&surrogate, &offsets, point).map(|evaluate| (surrogate, evaluate))
     };
     let mut starts: Vec<Start> = points.into_par_iter().filter_map(begin).collect();
     starts.sort_by(|a, b| a.1.cost.total_cmp(&b.1.cost));
@@ -74,22 +75,32 @@ fn cheapest_first<'a>(misfit: &'a Misfit, points: Vec<Vector>) -> Vec<Start<'a>>
 }
 
 /// Where rough descents end, the best first.
-fn descend_from<'a>(misfit: &'a Misfit, starts: Vec<Start<'a>>, bar: Range<f64>, monitor: Monitor) -> Vec<Visit> {
-    let (offsets, share) = (misfit.plain_offsets(), (bar.end - bar.start) / starts.len() as f64);
+fn descend_from<'a>(
+    objective: &'a QuoteObjective,
+    starts: Vec<Start<'a>>,
+    bar: Range<f64>,
+    monitor: Monitor,
+) -> Vec<Iterate> {
+    let (offsets, share) = (objective.plain_offsets(), (bar.end - bar.start) / starts.len() as f64);
     let end = |(i, start): (usize, Start<'a>)| {
         let on_step = |step| monitor.report("searching", bar.start + share * (i as f64 + nearly_one(step)));
-        descend(misfit, &offsets, start, ROUGH, &on_step).end
+        descend(objective, &offsets, start, ROUGH, &on_step).end
     };
-    let mut ends: Vec<Visit> = starts.into_iter().enumerate().map(end).collect();
+    let mut ends: Vec<Iterate> = starts.into_iter().enumerate().map(end).collect();
     ends.sort_by(|a, b| a.cost.total_cmp(&b.cost));
     ends
 }
 
 /// Refines the first of these points that the pricer can value.
-pub(super) fn refine(misfit: &Misfit, candidates: Vec<Vector>, tolerance: f64, monitor: Monitor) -> Result<Solution> {
+pub(super) fn refine(
+    objective: &QuoteObjective,
+    candidates: Vec<Vector>,
+    tolerance: f64,
+    monitor: Monitor,
+) -> Result<Solution> {
     let mut failure = None;
     for point in candidates {
-        match settle(misfit, point, tolerance, monitor) {
+        match settle(objective, point, tolerance, monitor) {
             Ok(solution) => return Ok(solution),
             Err(error) => drop(failure.get_or_insert(error)),
         }
@@ -101,25 +112,26 @@ fn unsuited() -> Error {
     Error::numerical("chains", "no model of this family keeps the variance positive and the prices finite")
 }
 
-/// Prices exactly, offsets the sketch to agree, descends on that, and repeats until the descent gains nothing.
-fn settle(misfit: &Misfit, point: Vector, tolerance: f64, monitor: Monitor) -> Result<Solution> {
-    let mut best = price_exactly(misfit, point)?;
+/// Prices exactly, offsets the surrogate to agree, descends on that, and repeats until the descent gains nothing.
+fn settle(objective: &QuoteObjective, point: Vector, tolerance: f64, monitor: Monitor) -> Result<Solution> {
+    let mut best = price_exactly(objective, point)?;
     for round in 0..MOST_ROUNDS {
-        let (Visit { point, model, .. }, prices) = (&best.end, &best.prices.values);
-        let sketch = misfit.lay_out(point).ok_or_else(unsuited)?;
-        let offsets = misfit.offsets_to(prices, &sketch, model).ok_or_else(unsuited)?;
+        let (Iterate { point, model, .. }, prices) = (&best.end, &best.prices.values);
+        let surrogate = objective.surrogate_at(point).ok_or_else(unsuited)?;
+        let offsets = objective.offsets_to(prices, &surrogate, model).ok_or_else(unsuited)?;
         let on_step = |step| {
             let left = 0.4_f64.powi(round as i32) * (1.0 - 0.6 * nearly_one(step));
             monitor.report("refining", 1.0 - (1.0 - SEARCH_SHARE) * left);
         };
-        let Descent { end, converged } = descend(misfit, &offsets, (sketch, best.end.clone()), tolerance, &on_step);
-        let share = |cost: f64| 2.0 * (best.end.cost - cost) / misfit.count;
+        let Descent { end, converged } =
+            descend(objective, &offsets, (surrogate, best.end.clone()), tolerance, &on_step);
+        let share = |cost: f64| 2.0 * (best.end.cost - cost) / objective.count;
         if end.point == best.end.point {
             return Ok(Solution { converged, ..best });
         }
-        let (promised, next) = (share(end.cost), price_exactly(misfit, end.point));
+        let (promised, next) = (share(end.cost), price_exactly(objective, end.point));
         // Errors at the level of the grid's tolerance leave nothing that a fit could see.
-        let is_exact = |solution: &Solution| solution.end.errors.norm_squared() < 200.0 * 200.0 * misfit.noise;
+        let is_exact = |solution: &Solution| solution.end.errors.norm_squared() < 200.0 * 200.0 * objective.noise;
         let Some(next) = next.ok().filter(|next| next.end.cost < best.end.cost) else {
             return Ok(Solution { converged: is_exact(&best) || (converged && promised < UNSETTLED), ..best });
         };
@@ -127,7 +139,7 @@ fn settle(misfit: &Misfit, point: Vector, tolerance: f64, monitor: Monitor) -> R
         best = Solution { converged: is_exact(&next) || (converged && (gained < UNSETTLED || is_as_promised)), ..next };
         if gained < ROUGH.max(10.0 * tolerance)
             || (converged && is_as_promised)
-            || best.end.errors.norm_squared() < misfit.noise
+            || best.end.errors.norm_squared() < objective.noise
         {
             break;
         }
@@ -135,12 +147,12 @@ fn settle(misfit: &Misfit, point: Vector, tolerance: f64, monitor: Monitor) -> R
     Ok(best)
 }
 
-fn price_exactly(misfit: &Misfit, point: Vector) -> Result<Solution> {
-    let model = misfit.space.model(&point)?;
-    let states = misfit.yardstick.states(&model, misfit.sessions)?;
-    let prices = misfit.yardstick.prices(&model, &states, misfit.sessions)?;
-    let errors = misfit.errors(&model, prices.values.iter().copied());
-    let end = errors.and_then(|errors| misfit.judge(point, model, errors)).ok_or_else(unsuited)?;
+fn price_exactly(objective: &QuoteObjective, point: Vector) -> Result<Solution> {
+    let model = objective.space.model(&point)?;
+    let states = objective.quote_pricer.states(&model, objective.sessions)?;
+    let prices = objective.quote_pricer.prices(&model, &states, objective.sessions)?;
+    let errors = objective.errors(&model, prices.values.iter().copied());
+    let end = errors.and_then(|errors| objective.with_cost(point, model, errors)).ok_or_else(unsuited)?;
     Ok(Solution { end, prices, converged: false })
 }
 
@@ -152,11 +164,11 @@ fn nearly_one(steps: usize) -> f64 {
 /// Evenly spaced dates, and evenly spaced quotes on each.
 fn sample(sessions: &[Session]) -> Vec<Session> {
     let dates = || sessions.iter().rev().step_by(sessions.len().div_ceil(SAMPLE_DATES)).rev();
-    let stride = dates().map(|session| session.marks.len()).sum::<usize>().div_ceil(SAMPLE_QUOTES);
+    let stride = dates().map(|session| session.quotes.len()).sum::<usize>().div_ceil(SAMPLE_QUOTES);
     let thinned = |session: &Session| Session {
         date: session.date,
         seen: session.seen,
-        marks: session.marks.iter().step_by(stride).copied().collect(),
+        quotes: session.quotes.iter().step_by(stride).copied().collect(),
         ..Session::default()
     };
     dates().map(thinned).collect()

@@ -1,6 +1,6 @@
 //! One date's variance from its quotes, with the model's parameters held.
 
-use super::yardstick::{Yardstick, weighted_errors};
+use super::quote_pricer::{QuotePricer, weighted_errors};
 use crate::calibration::panel::{Session, median};
 use crate::calibration::{Vector, gauss_newton};
 use crate::error::{Error, Result};
@@ -12,22 +12,22 @@ pub(super) const SPOT_VARIANCES: (f64, f64) = (1e-8, 0.25);
 
 /// The state with its next day's variance fitted, and whether that is an optimum.
 pub(in crate::calibration) fn fit_state(
-    yardstick: &Yardstick,
+    quote_pricer: &QuotePricer,
     model: &Model,
     filtered: &VarianceState,
     session: &Session,
 ) -> Result<(VarianceState, bool)> {
     let sessions = std::slice::from_ref(session);
-    let root_weights = yardstick.root_weights(sessions);
+    let root_weights = quote_pricer.root_weights(sessions);
     // The coordinate is the variance in units of the implied one, in which prices are close to linear.
-    let implied = session.marks.iter().map(|mark| mark.volatility.powi(2) * mark.years / f64::from(mark.days));
+    let implied = session.quotes.iter().map(|quote| quote.volatility.powi(2) * quote.years / f64::from(quote.days));
     let unit = median(implied.collect()).unwrap_or(filtered.next_variance);
     let state = |point: &Vector| {
         filtered.with_next_variance((unit * softened(point[0])).clamp(SPOT_VARIANCES.0, SPOT_VARIANCES.1))
     };
-    let prices = |point: &Vector| yardstick.prices(model, &[state(point)], sessions);
+    let prices = |point: &Vector| quote_pricer.prices(model, &[state(point)], sessions);
     let errors = |point: &Vector| {
-        Some(weighted_errors(sessions, yardstick.criterion.loss, &root_weights, prices(point).ok()?.values))
+        Some(weighted_errors(sessions, quote_pricer.criterion.loss, &root_weights, prices(point).ok()?.values))
     };
     let start = Vector::from_element(1, ln((filtered.next_variance / unit).clamp(0.1, 1.0)));
     match gauss_newton::minimise(start.clone(), 1e-3, errors) {

@@ -78,7 +78,7 @@ pub(in crate::pricing) fn value(context: &Context, factors: &[Factor], jobs: &[J
 }
 
 /// The time values of a surrogate. The second figure bounds what the integrals leave out.
-pub(in crate::pricing) fn sketch(
+pub(in crate::pricing) fn surrogate(
     model: &Model,
     states: &[VarianceState],
     smiles: &[Smile],

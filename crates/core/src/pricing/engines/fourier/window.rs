@@ -16,8 +16,8 @@ pub(super) const FARTHEST_LOG_STRIKE: f64 = 14.0;
 
 /// `0, -1/4, -1/2, -1, -2, ...` and then their mirror images about one half.
 pub(super) fn power(node: usize) -> Complex<f64> {
-    let rung = node % (NODES_PER_BUNDLE / 2);
-    let distance = if rung == 0 { 0.0 } else { f64::from(1 << rung) / 8.0 };
+    let step = node % (NODES_PER_BUNDLE / 2);
+    let distance = if step == 0 { 0.0 } else { f64::from(1 << step) / 8.0 };
     Complex::from(if node < NODES_PER_BUNDLE / 2 { -distance } else { 1.0 + distance })
 }
 

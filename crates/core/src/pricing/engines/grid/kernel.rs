@@ -40,7 +40,7 @@ struct Block {
 }
 
 /// One way that a day can go.
-struct Outcome {
+struct QuadratureNode {
     weight: f64,
     log_return: f64,
     next: Stencil<VARIANCE_POINTS>,
@@ -87,34 +87,34 @@ impl Block {
         let reach = geometry.finesse * if dynamics.has_kink { 14.0 } else { 8.0 };
         let volatilities: [f64; LANES] = std::array::from_fn(|lane| geometry.variances.volatility(first_row + lane));
         let rows =
-            volatilities.map(|volatility| outcomes(dynamics, &geometry.variances, volatility, (reach / 2.5) as usize));
+            volatilities.map(|volatility| nodes(dynamics, &geometry.variances, volatility, (reach / 2.5) as usize));
         let frequencies = volatilities.map(|volatility| {
             ((reach / (volatility * geometry.prices.frequency(LANES))).ceil().clamp(1.0, 1e6) as usize * LANES)
                 .min(geometry.prices.count / 2)
         });
-        let firsts = || rows.iter().flatten().map(|outcome| outcome.next.0 as usize);
+        let firsts = || rows.iter().flatten().map(|node| node.next.0 as usize);
         let columns = firsts().min().unwrap_or(0)..firsts().max().unwrap_or(0) + VARIANCE_POINTS;
         let mut block = Self { entries: vec![Complexes::default(); frequencies[0] * columns.len()], columns };
-        for (lane, outcomes) in rows.iter().enumerate() {
+        for (lane, nodes) in rows.iter().enumerate() {
             cancel.checkpoint();
-            vectorized!(simd => block.fill_lane(simd, lane, outcomes, frequencies[lane], geometry.prices.frequency(1)));
+            vectorized!(simd => block.fill_lane(simd, lane, nodes, frequencies[lane], geometry.prices.frequency(1)));
         }
         block
     }
 
     #[inline(always)]
-    fn fill_lane<S: Simd>(&mut self, simd: S, lane: usize, outcomes: &[Outcome], frequencies: usize, spacing: f64) {
-        // Each outcome's term at eight frequencies, and the turn that takes it to the next eight.
-        let mut terms = Vec::with_capacity(outcomes.len());
-        for outcome in outcomes {
-            let angle = spacing * outcome.log_return;
-            let term = ComplexLanes::rotation(Lanes::counting_from(simd, 0) * angle) * outcome.weight;
+    fn fill_lane<S: Simd>(&mut self, simd: S, lane: usize, nodes: &[QuadratureNode], frequencies: usize, spacing: f64) {
+        // Each node's term at eight frequencies, and the turn that takes it to the next eight.
+        let mut terms = Vec::with_capacity(nodes.len());
+        for node in nodes {
+            let angle = spacing * node.log_return;
+            let term = ComplexLanes::rotation(Lanes::counting_from(simd, 0) * angle) * node.weight;
             terms.push((term, ComplexLanes::rotation(Lanes::splat(simd, LANES as f64 * angle))));
         }
         let width = self.columns.len();
         let mut sums = vec![ComplexLanes::zero(simd); width];
         for entries in self.entries[..frequencies * width].chunks_exact_mut(LANES * width) {
-            for (Outcome { next: (first, weights), .. }, (term, turn)) in outcomes.iter().zip(&mut terms) {
+            for (QuadratureNode { next: (first, weights), .. }, (term, turn)) in nodes.iter().zip(&mut terms) {
                 for (sum, &weight) in sums[*first as usize - self.columns.start..].iter_mut().zip(weights) {
                     *sum = *sum + *term * weight;
                 }
@@ -141,23 +141,32 @@ pub(super) fn draw_panels(shift: f64, per_side: usize) -> impl Iterator<Item = (
     })
 }
 
-fn outcomes(dynamics: &Dynamics, variances: &VarianceAxis, volatility: f64, panels_per_side: usize) -> Vec<Outcome> {
+fn nodes(
+    dynamics: &Dynamics,
+    variances: &VarianceAxis,
+    volatility: f64,
+    panels_per_side: usize,
+) -> Vec<QuadratureNode> {
     let shift = dynamics.shift(volatility);
-    let outcome = |(draw, weight): (f64, f64)| {
+    let node = |(draw, weight): (f64, f64)| {
         let shock = dynamics.shock(draw);
         let next = variances.stencil(dynamics.next_variance(volatility * volatility, shock));
-        Outcome { weight: weight * normal_pdf(draw + shift), log_return: dynamics.log_return(volatility, shock), next }
+        QuadratureNode {
+            weight: weight * normal_pdf(draw + shift),
+            log_return: dynamics.log_return(volatility, shock),
+            next,
+        }
     };
-    let mut outcomes: Vec<Outcome> =
-        draw_panels(shift, panels_per_side).flat_map(|(from, to)| gauss_legendre(from, to, 1)).map(outcome).collect();
+    let mut nodes: Vec<QuadratureNode> =
+        draw_panels(shift, panels_per_side).flat_map(|(from, to)| gauss_legendre(from, to, 1)).map(node).collect();
     // The sweep carries straight lines in the price exactly, so the quadrature must do so too.
-    let mass: f64 = outcomes.iter().map(|outcome| outcome.weight).sum();
-    let leak = ln(outcomes.iter().map(|outcome| outcome.weight * exp(outcome.log_return)).sum::<f64>() / mass);
-    for outcome in &mut outcomes {
-        outcome.log_return -= leak;
-        outcome.weight *= exp(0.5 * outcome.log_return) / mass;
+    let mass: f64 = nodes.iter().map(|node| node.weight).sum();
+    let leak = ln(nodes.iter().map(|node| node.weight * exp(node.log_return)).sum::<f64>() / mass);
+    for node in &mut nodes {
+        node.log_return -= leak;
+        node.weight *= exp(0.5 * node.log_return) / mass;
     }
-    outcomes
+    nodes
 }
 
 impl Cached for Kernel {

@@ -1,7 +1,7 @@
 //! What each of the grid's cached values depends on.
 
+use super::domain::{Domain, Refinement, SizingKey};
 use super::kernel::Kernel;
-use super::plan::{Plan, Rung, SizingKey};
 use super::surface::Surface;
 use crate::market::{Side, StepsKey};
 use crate::numerics::Bits;
@@ -9,20 +9,20 @@ use crate::pricing::cache::Key;
 use crate::pricing::prepared::ModelId;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub(super) struct PlanKey {
+pub(super) struct DomainKey {
     /// The request's own model sizes the grid, also for a bumped one.
     pub model: ModelId,
     pub sizing: SizingKey,
 }
 
-impl Key for PlanKey {
-    type Value = Plan;
+impl Key for DomainKey {
+    type Value = Domain;
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) struct KernelKey {
-    pub plan: PlanKey,
-    pub rung: Rung,
+    pub domain: DomainKey,
+    pub refinement: Refinement,
     pub model: ModelId,
 }
 

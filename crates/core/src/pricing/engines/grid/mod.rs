@@ -1,14 +1,14 @@
 //! Backward induction over log price and variance, for the families whose state is one number.
 
 mod axes;
+mod domain;
 mod kernel;
 mod keys;
-mod library;
 mod occupancy;
-mod plan;
 mod reading;
-pub(in crate::pricing) mod sketch;
 mod surface;
+mod surfaces;
+pub(in crate::pricing) mod surrogate;
 mod sweep;
 mod tails;
 
@@ -16,9 +16,9 @@ use std::collections::BTreeMap;
 
 use rayon::prelude::*;
 
-use self::library::{Choice, Library, Problem};
-use self::plan::Sizing;
+use self::domain::Sizing;
 use self::reading::{Reading, moneyness};
+use self::surfaces::{Choice, Problem, Surfaces};
 use super::Support;
 use crate::error::{Error, Result};
 use crate::limits;
@@ -41,12 +41,12 @@ pub(in crate::pricing) const SUPPORT: Support = Support {
 pub(in crate::pricing) fn value(context: &Context, jobs: &[Job], is_american: bool) -> Result<Vec<Result<Valuation>>> {
     let problem = |i: usize| Problem { job: jobs[i], is_american, prepared: &context.prepared };
     if jobs.len() == 1 {
-        return Ok(vec![value_one(context, &Library::new(context), problem(0))]);
+        return Ok(vec![value_one(context, &Surfaces::new(context), problem(0))]);
     }
     let series = series(context, jobs, is_american)?;
     let value_series = |members: Vec<usize>| {
-        let library = Library::new(context);
-        members.into_iter().map(move |i| (i, value_one(context, &library, problem(i))))
+        let surfaces = Surfaces::new(context);
+        members.into_iter().map(move |i| (i, value_one(context, &surfaces, problem(i))))
     };
     let mut results: Vec<_> = match context.cancel.is_impatient() {
         true => series.into_iter().flat_map(value_series).collect(),
@@ -80,15 +80,15 @@ pub(in crate::pricing) fn series(context: &Context, jobs: &[Job], is_american: b
     Ok(series.into_values().collect())
 }
 
-fn value_one(context: &Context, library: &Library, problem: Problem) -> Result<Valuation> {
+fn value_one(context: &Context, surfaces: &Surfaces, problem: Problem) -> Result<Valuation> {
     context.cancel.checkpoint();
     let job = problem.job;
-    let choose = || library.choose(&problem, sizing(context, &problem), ln(moneyness(&problem, 0.0)));
+    let choose = || surfaces.choose(&problem, sizing(context, &problem), ln(moneyness(&problem, 0.0)));
     let chosen = (job.timeline.trading_days() > 0).then(choose).transpose()?;
     let choice = chosen.as_ref().map(|&(choice, _)| choice);
     let reading = Reading::new(problem, chosen, context.market.today);
     let price = reading.price(0.0, context.state.next_variance);
-    let greeks = context.greeks.then(|| greeks(context, library, &reading, choice, price));
+    let greeks = context.greeks.then(|| greeks(context, surfaces, &reading, choice, price));
     let mut valuation = Valuation::new(Engine::Grid, price.max(job.price_floor()), greeks);
     // Far below the tolerance, a grid and its check share errors that their difference cannot show.
     valuation.error_estimate = Some(
@@ -127,11 +127,12 @@ fn sizing(context: &Context, problem: &Problem) -> Sizing {
     )
 }
 
-fn greeks(context: &Context, library: &Library, now: &Reading, choice: Option<Choice>, price: f64) -> Greeks {
+fn greeks(context: &Context, surfaces: &Surfaces, now: &Reading, choice: Option<Choice>, price: f64) -> Greeks {
     const RATE_BUMP: f64 = 5e-4;
     let (job, variance) = (now.problem.job, context.state.next_variance);
     let price_of = |problem: Problem| {
-        let on_the_same_grid = |choice: Choice| Some((choice, library.surface(&problem, choice.sizing, choice.rung)?));
+        let on_the_same_grid =
+            |choice: Choice| Some((choice, surfaces.surface(&problem, choice.sizing, choice.refinement)?));
         let chosen = choice.filter(|_| problem.job.timeline.trading_days() > 0).and_then(on_the_same_grid);
         Reading::new(problem, chosen, context.market.today).price(0.0, variance)
     };

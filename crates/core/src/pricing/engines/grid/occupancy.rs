@@ -26,12 +26,12 @@ impl Occupancy {
         };
         let moves_from = |volatility: f64| -> Vec<(usize, f64)> {
             let shift = dynamics.shift(volatility);
-            let outcome = |draw: f64| {
+            let node = |draw: f64| {
                 let shock = dynamics.shock(draw - shift);
                 let weight = 0.5 * normal_pdf(draw) * exp(0.5 * dynamics.log_return(volatility, shock));
                 shared(dynamics.next_variance(volatility * volatility, shock).sqrt(), weight)
             };
-            (-13..=13).flat_map(|half| outcome(0.5 * f64::from(half))).collect()
+            (-13..=13).flat_map(|half| node(0.5 * f64::from(half))).collect()
         };
 
         let (mut days, mut today, mut moves) = (vec![0.0; count], vec![0.0; count], vec![None; count]);

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use super::kernel::draw_panels;
-use super::library::{Choice, Problem};
 use super::surface::Surface;
+use super::surfaces::{Choice, Problem};
 use super::tails::Line;
 use crate::market::Vanilla;
 use crate::model::Today;

@@ -3,10 +3,10 @@
 use rayon::prelude::*;
 
 use super::paths::floor_warning;
-use super::premium::{Plan, Sums};
+use super::premium::{PremiumEstimator, Sums};
 use super::regression::Training;
 use super::rule::Decision;
-use super::scenario::{Bumps, SMALL_BUMP, Worlds, by_maturity};
+use super::scenario::{Bumps, SMALL_BUMP, Scenarios, by_maturity};
 use crate::error::Result;
 use crate::pricing::job::{Context, Job};
 use crate::pricing::{Engine, Greeks, Sampling, Valuation};
@@ -23,16 +23,17 @@ pub(in crate::pricing) fn value(
     europeans: &[Valuation],
     paths: u64,
 ) -> Vec<Result<Valuation>> {
-    let worlds = Worlds::new(context, BUMPS, paths);
+    let scenarios = Scenarios::new(context, BUMPS, paths);
     let mut results: Vec<Valuation> = europeans.to_vec();
-    let (paths, mut floored) = (worlds.path_count(), 0.0_f64);
+    let (paths, mut floored) = (scenarios.path_count(), 0.0_f64);
     for members in by_maturity(jobs) {
         let timeline = &jobs[members[0]].timeline;
-        let (plan, training) = (Plan::new(context, &worlds, timeline), Training::new(context, &worlds, timeline));
+        let (estimator, training) =
+            (PremiumEstimator::new(context, &scenarios, timeline), Training::new(context, &scenarios, timeline));
         for part in members.chunks(CONTRACTS_AT_ONCE) {
             let rules: Vec<(&Job, Vec<Decision>)> =
                 part.par_iter().map(|&i| (&jobs[i], training.learn(&jobs[i]))).collect();
-            let (sums, touched) = plan.simulate(&worlds, &rules);
+            let (sums, touched) = estimator.simulate(&scenarios, &rules);
             part.iter()
                 .zip(sums)
                 .for_each(|(&i, sums)| add_premium(&mut results[i], &sums, paths, context.method.sampling()));

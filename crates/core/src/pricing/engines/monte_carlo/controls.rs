@@ -5,7 +5,7 @@
 
 use nalgebra::{SMatrix, SVector};
 
-use super::paths::{GROUP, Row, Tape, VECTORS};
+use super::paths::{GROUP, PathRecord, Row, VECTORS};
 use crate::numerics::{Draws, Lanes, Real, SCRAMBLINGS, Simd, vectorized};
 
 const COUNT: usize = 6;
@@ -16,14 +16,14 @@ const STRIKES: [f64; 3] = [-0.7, 0.0, 0.7];
 pub(super) type Totals = [Draws; COUNT];
 
 /// `end` is the paths' final price over its forward, and `variance` a typical day's.
-pub(super) fn totals(tape: &Tape, end: &Row, variance: f64) -> Totals {
-    let days = tape.trail.len() as f64;
+pub(super) fn totals(record: &PathRecord, end: &Row, variance: f64) -> Totals {
+    let days = record.trail.len() as f64;
     let strikes = STRIKES.map(|deviations| deviations * (variance * days).sqrt());
     let mut totals = Totals::default();
     vectorized!(simd => for vector in 0..VECTORS {
         let (pair, sign) = (vector % (VECTORS / 2), if vector < VECTORS / 2 { 1.0 } else { -1.0 });
         let mut sums = [Lanes::splat(simd, 0.0); COUNT];
-        for (day, ([log_growth, volatility], draws)) in tape.trail.iter().zip(&tape.draws).enumerate() {
+        for (day, ([log_growth, volatility], draws)) in record.trail.iter().zip(&record.draws).enumerate() {
             let (position, volatility) = (Lanes::load(simd, &log_growth[vector]), Lanes::load(simd, &volatility[vector]));
             let (draw, left) = (Lanes::load(simd, &draws[pair]) * sign, days - day as f64);
             // A delta times the day's move, with a ramp for the normal law's S-curve.

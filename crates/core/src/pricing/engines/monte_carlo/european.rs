@@ -4,9 +4,9 @@ use rayon::prelude::*;
 
 use super::controls::Controls;
 use super::paths::{Row, floor_warning};
-use super::recipe::{Recipe, simulate, simulate_bridged};
 use super::sample::{Estimate, Leg, Sample, check_martingale, estimate};
-use super::scenario::{Bumps, SMALL_BUMP, World, Worlds, by_maturity};
+use super::scenario::{Bumps, SMALL_BUMP, Scenario, Scenarios, by_maturity};
+use super::terminal_price::{TerminalPrice, simulate, simulate_bridged};
 use crate::error::Result;
 use crate::market::{Side, Timeline};
 use crate::pricing::job::{Context, Job};
@@ -18,19 +18,19 @@ const SAMPLE_BYTES: usize = 256 << 20;
 /// With fewer paths than this beyond a strike, a standard error is itself unreliable.
 const FEW_PATHS: f64 = 20.0;
 
-/// One timeline in one world, with the spot scaled.
+/// One timeline in one scenario, with the spot scaled.
 struct Case {
-    recipe: usize,
+    terminal_price: usize,
     discount: f64,
     forward: f64,
     has_drops: bool,
-    /// The recipe's, in money. The forward includes it.
+    /// The terminal price's, in money. The forward includes it.
     lift: f64,
 }
 
 /// The cases that the contracts of one maturity share.
-struct Plan {
-    recipes: Vec<Recipe>,
+struct MaturityCases {
+    terminal_prices: Vec<TerminalPrice>,
     base: Case,
     bumped: Option<Bumped>,
 }
@@ -45,85 +45,99 @@ struct Bumped {
 }
 
 pub(in crate::pricing) fn value(context: &Context, jobs: &[Job], paths: u64) -> Vec<Result<Valuation>> {
-    let worlds = Worlds::new(context, Bumps::suiting(&jobs[0].payoff), paths);
-    let plans: Vec<(Plan, Vec<usize>)> =
-        by_maturity(jobs).map(|members| (Plan::new(context, &worlds, &jobs[members[0]].timeline), members)).collect();
+    let scenarios = Scenarios::new(context, Bumps::suiting(&jobs[0].payoff), paths);
+    let maturities: Vec<(MaturityCases, Vec<usize>)> = by_maturity(jobs)
+        .map(|members| (MaturityCases::new(context, &scenarios, &jobs[members[0]].timeline), members))
+        .collect();
 
-    let most_recipes = plans.iter().map(|(plan, _)| plan.recipes.len()).max().unwrap_or(1);
+    let most_prices = maturities.iter().map(|(cases, _)| cases.terminal_prices.len()).max().unwrap_or(1);
     let is_bridged = context.method.sampling() == Sampling::Sobol;
-    let plans_at_once = (SAMPLE_BYTES / (most_recipes * worlds.groups() * size_of::<Row>())).max(1);
+    let maturities_at_once = (SAMPLE_BYTES / (most_prices * scenarios.groups() * size_of::<Row>())).max(1);
     let (mut results, mut floored) = (Vec::with_capacity(jobs.len()), 0.0);
-    for part in plans.chunks(if is_bridged { 1 } else { plans_at_once }) {
-        let recipes: Vec<&Recipe> = part.iter().flat_map(|(plan, _)| &plan.recipes).collect();
+    for part in maturities.chunks(if is_bridged { 1 } else { maturities_at_once }) {
+        let terminal_prices: Vec<&TerminalPrice> = part.iter().flat_map(|(cases, _)| &cases.terminal_prices).collect();
         let (samples, controls) = match is_bridged {
-            true => simulate_bridged(context, &worlds, &recipes, &mut floored),
-            false => (simulate(&worlds, &recipes, &mut floored), None),
+            true => simulate_bridged(context, &scenarios, &terminal_prices, &mut floored),
+            false => (simulate(&scenarios, &terminal_prices, &mut floored), None),
         };
         let mut rest = &samples[..];
-        for (plan, members) in part {
-            let own = rest.split_off(..plan.recipes.len()).expect("a sample for each recipe");
+        for (cases, members) in part {
+            let own = rest.split_off(..cases.terminal_prices.len()).expect("a sample for each terminal price");
             results.par_extend(
-                members.par_iter().map(|&i| (i, plan.value(context, &worlds, (own, controls.as_ref()), &jobs[i]))),
+                members.par_iter().map(|&i| (i, cases.value(context, &scenarios, (own, controls.as_ref()), &jobs[i]))),
             );
         }
     }
-    if let Some(warning) = floor_warning(floored, worlds.path_count()) {
+    if let Some(warning) = floor_warning(floored, scenarios.path_count()) {
         context.warn(warning);
     }
     results.sort_by_key(|&(i, _)| i);
     results.into_iter().map(|(_, result)| result).collect()
 }
 
-impl Plan {
-    fn new(context: &Context, worlds: &Worlds, timeline: &Timeline) -> Self {
-        let mut recipes: Vec<Recipe> = Vec::new();
+impl MaturityCases {
+    fn new(context: &Context, scenarios: &Scenarios, timeline: &Timeline) -> Self {
+        let mut terminal_prices: Vec<TerminalPrice> = Vec::new();
         let is_lifted = timeline.has_drops() && timeline.share_after_dividends() < 0.5;
-        let mut case = |world: World, timeline: &Timeline, spot_bump: f64| {
+        let mut case = |scenario: Scenario, timeline: &Timeline, spot_bump: f64| {
             let change = spot_bump * context.spot();
             let stops = if timeline.has_drops() { timeline.stops() } else { Vec::new() };
             let drops = stops.iter().enumerate().filter(|(_, stop)| stop.dividend > 0.0);
             let drops: Vec<_> = drops
-                .map(|(i, stop)| (worlds.mark(timeline, i), stop.dividend / (stop.growth * (context.spot() + change))))
+                .map(|(i, stop)| {
+                    (scenarios.fixing(timeline, i), stop.dividend / (stop.growth * (context.spot() + change)))
+                })
                 .collect();
             let lift = if is_lifted { drops.iter().map(|drop| drop.1).sum() } else { 0.0 };
-            let recipe = Recipe { world, end: worlds.mark(timeline, timeline.trading_days() as usize), drops, lift };
-            let index = recipes.iter().position(|known| *known == recipe).unwrap_or_else(|| {
-                recipes.push(recipe);
-                recipes.len() - 1
+            let terminal_price = TerminalPrice {
+                scenario,
+                end: scenarios.fixing(timeline, timeline.trading_days() as usize),
+                drops,
+                lift,
+            };
+            let index = terminal_prices.iter().position(|known| *known == terminal_price).unwrap_or_else(|| {
+                terminal_prices.push(terminal_price);
+                terminal_prices.len() - 1
             });
             let lift = lift * (context.spot() + change) * timeline.growth();
             let forward = timeline.forward() + change * timeline.growth() + lift;
-            Case { recipe: index, discount: timeline.discount(), forward, has_drops: timeline.has_drops(), lift }
+            Case {
+                terminal_price: index,
+                discount: timeline.discount(),
+                forward,
+                has_drops: timeline.has_drops(),
+                lift,
+            }
         };
-        let base = case(World::Base, timeline, 0.0);
+        let base = case(Scenario::Base, timeline, 0.0);
         let bumped = context.greeks.then(|| {
-            let wide = worlds.gamma_bump(timeline, 1.0);
+            let wide = scenarios.gamma_bump(timeline, 1.0);
             Bumped {
-                higher_spot: case(World::Base, timeline, SMALL_BUMP),
-                wide: (wide, [-wide, wide].map(|bump| case(World::Base, timeline, bump))),
-                higher_volatility: case(World::HigherVolatility, timeline, 0.0),
-                a_day_later: timeline.a_day_later().map(|later| case(World::Base, &later, 0.0)),
-                higher_rate: case(worlds.for_higher_rate(), &timeline.with_rate_shift(worlds.bumps.rate), 0.0),
+                higher_spot: case(Scenario::Base, timeline, SMALL_BUMP),
+                wide: (wide, [-wide, wide].map(|bump| case(Scenario::Base, timeline, bump))),
+                higher_volatility: case(Scenario::HigherVolatility, timeline, 0.0),
+                a_day_later: timeline.a_day_later().map(|later| case(Scenario::Base, &later, 0.0)),
+                higher_rate: case(scenarios.for_higher_rate(), &timeline.with_rate_shift(scenarios.bumps.rate), 0.0),
             }
         });
-        Self { recipes, base, bumped }
+        Self { terminal_prices, base, bumped }
     }
 
     fn value(
         &self,
         context: &Context,
-        worlds: &Worlds,
+        scenarios: &Scenarios,
         (samples, controls): (&[Sample], Option<&Controls>),
         job: &Job,
     ) -> Result<Valuation> {
-        let base = &self.recipes[self.base.recipe];
+        let base = &self.terminal_prices[self.base.terminal_price];
         let expected = 1.0 + base.lift - base.drops.iter().map(|drop| drop.1).sum::<f64>();
-        check_martingale(samples[self.base.recipe].raw_mean, expected)?;
+        check_martingale(samples[self.base.terminal_price].raw_mean, expected)?;
         let combine = |terms: &[(f64, &Case)]| -> Estimate {
             context.cancel.checkpoint();
             let mut legs = Vec::new();
             for &(weight, case) in terms {
-                let (sample, weight) = (&samples[case.recipe], weight * case.discount);
+                let (sample, weight) = (&samples[case.terminal_price], weight * case.discount);
                 legs.push(Leg {
                     sample,
                     weight,
@@ -152,7 +166,7 @@ impl Plan {
             ));
         }
         let mut valuation = Valuation::new(Engine::MonteCarlo, price.value.max(job.price_floor()), None);
-        (valuation.standard_error, valuation.paths) = (Some(price.error), Some(worlds.path_count() as u64));
+        (valuation.standard_error, valuation.paths) = (Some(price.error), Some(scenarios.path_count() as u64));
 
         if let Some(bumped) = &self.bumped {
             let slope = |case, bump: f64| combine(&[(1.0 / bump, case), (-1.0 / bump, &self.base)]);
@@ -162,9 +176,9 @@ impl Plan {
             let greeks = [
                 slope(&bumped.higher_spot, SMALL_BUMP * context.spot()),
                 combine(&[(curvature, down), (-2.0 * curvature, &self.base), (curvature, up)]),
-                slope(&bumped.higher_volatility, worlds.volatility_bump()),
+                slope(&bumped.higher_volatility, scenarios.volatility_bump()),
                 bumped.a_day_later.as_ref().map_or_else(expiring, |later| slope(later, 1.0)),
-                slope(&bumped.higher_rate, worlds.bumps.rate),
+                slope(&bumped.higher_rate, scenarios.bumps.rate),
             ];
             valuation.greeks = Some(Greeks::from_array(greeks.map(|greek| greek.value)));
             valuation.greek_errors = Some(Greeks::from_array(greeks.map(|greek| greek.error)));

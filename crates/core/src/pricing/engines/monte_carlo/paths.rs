@@ -22,20 +22,20 @@ pub(crate) type Row = [[f64; LANES]; VECTORS];
 
 /// A moment at which paths are recorded: after some closes, and then part of a night.
 #[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
-pub(crate) struct Mark {
+pub(crate) struct Fixing {
     pub closes: u32,
     pub night: f64,
 }
 
-impl Mark {
+impl Fixing {
     pub fn after(closes: u32) -> Self {
         Self { closes, night: 0.0 }
     }
 }
 
-/// A group's paths, with one row for each mark.
+/// A group's paths, with one row for each fixing.
 #[derive(Clone, Default)]
-pub(crate) struct Tape {
+pub(crate) struct PathRecord {
     /// The price over its forward.
     pub growth: Vec<Row>,
     /// The next day's variance, if recorded.
@@ -56,23 +56,23 @@ pub(crate) struct Paths<'a> {
     pub schedule: Schedule,
     pub seed: u64,
     /// In rising order.
-    pub marks: &'a [Mark],
+    pub fixings: &'a [Fixing],
     pub records_variance: bool,
     pub cancel: &'a Cancel,
 }
 
 impl Paths<'_> {
-    /// Simulates a group for each tape. A group's paths depend only on the seed and its number.
-    pub fn fill(&self, first_group: u64, tapes: &mut [Tape]) {
+    /// Simulates a group for each record. A group's paths depend only on the seed and its number.
+    pub fn fill(&self, first_group: u64, records: &mut [PathRecord]) {
         let model = &self.dynamics.model;
         let mean_absolute_shock = self.dynamics.mean_absolute_shock;
         vectorized!(simd => {
             let values: Vec<_> = model.values().iter().map(|&value| Lanes::splat(simd, value)).collect();
             let origin = Origin { state: self.state, mean_absolute_shock: Lanes::splat(simd, mean_absolute_shock), resumable: false };
             with_recursion!(model.family(), &values, &origin, recursion => {
-                for (group, tape) in (first_group..).zip(tapes.iter_mut()) {
+                for (group, record) in (first_group..).zip(records.iter_mut()) {
                     self.cancel.checkpoint();
-                    self.run(simd, &recursion, group, tape);
+                    self.run(simd, &recursion, group, record);
                 }
             })
         });
@@ -80,46 +80,47 @@ impl Paths<'_> {
 
     /// One group, day by day. This loop alone is compiled for each family.
     #[inline(always)]
-    fn run<S: Simd, R: Recursion<Lanes<S>>>(&self, simd: S, start: &R, group: u64, tape: &mut Tape) {
-        let rows = |wanted: bool| if wanted { self.marks.len() } else { 0 };
-        tape.growth.resize(rows(true), Row::default());
-        tape.variance.resize(rows(self.records_variance), Row::default());
-        tape.long_run.resize(rows(self.records_variance && start.long_run_variance().is_some()), Row::default());
+    fn run<S: Simd, R: Recursion<Lanes<S>>>(&self, simd: S, start: &R, group: u64, record: &mut PathRecord) {
+        let rows = |wanted: bool| if wanted { self.fixings.len() } else { 0 };
+        record.growth.resize(rows(true), Row::default());
+        record.variance.resize(rows(self.records_variance), Row::default());
+        record.long_run.resize(rows(self.records_variance && start.long_run_variance().is_some()), Row::default());
 
         let zero = Lanes::splat(simd, 0.0);
         let mut stream = NormalStream::new(simd, self.seed, group);
         let mut recursions: [R; VECTORS] = std::array::from_fn(|_| start.clone());
         let (mut log_growth, mut floored) = ([zero; VECTORS], [zero; VECTORS]);
         let lognormal_mean = self.dynamics.lognormal_mean();
-        let mut marks = self.marks.iter().enumerate().peekable();
+        let mut fixings = self.fixings.iter().enumerate().peekable();
         for closes in 0.. {
-            let [a, b, c, d] = match tape.draws.get(closes as usize) {
+            let [a, b, c, d] = match record.draws.get(closes as usize) {
                 Some([a, b, c, d]) => {
                     [Lanes::load(simd, a), Lanes::load(simd, b), Lanes::load(simd, c), Lanes::load(simd, d)]
                 }
                 None => stream.draw(),
             };
             let draws = [a, b, c, d, -a, -b, -c, -d];
-            while let Some((row, mark)) = marks.next_if(|(_, mark)| mark.closes == closes) {
+            while let Some((row, fixing)) = fixings.next_if(|(_, fixing)| fixing.closes == closes) {
                 for (i, recursion) in recursions.iter().enumerate() {
                     let mut total = log_growth[i];
-                    if mark.night > 0.0 {
-                        let variance = recursion.variance() * mark.night;
+                    if fixing.night > 0.0 {
+                        let variance = recursion.variance() * fixing.night;
                         total = total + variance.sqrt() * draws[i] - variance * 0.5;
                     }
-                    tape.growth[row][i] = total.exp().to_array();
-                    if let Some(variance) = tape.variance.get_mut(row) {
+                    record.growth[row][i] = total.exp().to_array();
+                    if let Some(variance) = record.variance.get_mut(row) {
                         variance[i] = recursion.variance().to_array();
                     }
-                    if let (Some(long_run), Some(value)) = (tape.long_run.get_mut(row), recursion.long_run_variance()) {
+                    if let (Some(long_run), Some(value)) = (record.long_run.get_mut(row), recursion.long_run_variance())
+                    {
                         long_run[i] = value.to_array();
                     }
                 }
             }
-            if marks.peek().is_none() {
+            if fixings.peek().is_none() {
                 break;
             }
-            if let Some([positions, volatilities]) = tape.trail.get_mut(closes as usize) {
+            if let Some([positions, volatilities]) = record.trail.get_mut(closes as usize) {
                 for (i, recursion) in recursions.iter().enumerate() {
                     (positions[i], volatilities[i]) = (log_growth[i].to_array(), recursion.volatility().to_array());
                 }
@@ -147,9 +148,9 @@ impl Paths<'_> {
                 }
             }
         }
-        tape.floored = 0.0;
+        record.floored = 0.0;
         for touched in floored {
-            tape.floored += touched.sum();
+            record.floored += touched.sum();
         }
     }
 
@@ -233,20 +234,20 @@ mod tests {
         let dynamics = &Dynamics::new(&model, Measure::Pricing, 0.0);
         let [plain, eventful] =
             [Vec::new(), vec![(1, DayTerms { event_variance: 0.01, rest_of_day: None })]].map(|days| {
-                let mut tapes = vec![Tape::default(); 500];
+                let mut records = vec![PathRecord::default(); 500];
                 let state = &VarianceState::new(1e-4);
-                let marks = &[1, 3].map(Mark::after);
+                let fixings = &[1, 3].map(Fixing::after);
                 Paths {
                     dynamics,
                     state,
                     schedule: Schedule(days),
                     seed: 1,
-                    marks,
+                    fixings,
                     records_variance: true,
                     cancel: &Cancel::Never,
                 }
-                .fill(0, &mut tapes);
-                tapes
+                .fill(0, &mut records);
+                records
             });
         let mut moves = Vec::new();
         for (plain, eventful) in plain.iter().zip(&eventful) {

@@ -5,7 +5,7 @@ use rayon::prelude::*;
 use super::differences::{CasePaths, Differences};
 use super::paths::{BLOCK, GROUP, Row, floor_warning};
 use super::sample::{check_martingale, pair_error};
-use super::scenario::{Bumps, Worlds};
+use super::scenario::{Bumps, Scenarios};
 use crate::error::Result;
 use crate::instrument::{Block, Payoff};
 use crate::market::Timeline;
@@ -37,20 +37,21 @@ pub(in crate::pricing) fn value(
     timeline: &Timeline,
     paths: u64,
 ) -> Result<Valuation> {
-    let worlds = Worlds::new(context, Bumps::suiting(payoff), paths);
-    let differences = Differences::new(context, &worlds, timeline);
-    let firsts = Vec::from_iter((0..worlds.groups()).step_by(BLOCK));
-    let blocks: Vec<_> = firsts.into_par_iter().map(|first| sum_block(&worlds, &differences, payoff, first)).collect();
+    let scenarios = Scenarios::new(context, Bumps::suiting(payoff), paths);
+    let differences = Differences::new(context, &scenarios, timeline);
+    let firsts = Vec::from_iter((0..scenarios.groups()).step_by(BLOCK));
+    let blocks: Vec<_> =
+        firsts.into_par_iter().map(|first| sum_block(&scenarios, &differences, payoff, first)).collect();
 
     // Adding the blocks in order fixes the bits.
     let estimate = |figure: usize| {
         let of_blocks = blocks.iter().map(|(sums, _)| sums[figure]);
         of_blocks
             .fold(Sums::default(), |sums, more| Sums(sums.0 + more.0, sums.1 + more.1))
-            .estimate(worlds.path_count())
+            .estimate(scenarios.path_count())
     };
     check_martingale(estimate(differences.figures.len()), 1.0)?;
-    if let Some(warning) = floor_warning(blocks.iter().map(|block| block.1).sum(), worlds.path_count()) {
+    if let Some(warning) = floor_warning(blocks.iter().map(|block| block.1).sum(), scenarios.path_count()) {
         context.warn(warning);
     }
     let (price, error) = estimate(0);
@@ -76,16 +77,16 @@ pub(in crate::pricing) fn value(
 }
 
 /// The sums of each figure and last of the paths' growth, over the block from `first`, and the paths that were floored.
-fn sum_block(worlds: &Worlds, differences: &Differences, payoff: &dyn Payoff, first: usize) -> (Vec<Sums>, f64) {
+fn sum_block(scenarios: &Scenarios, differences: &Differences, payoff: &dyn Payoff, first: usize) -> (Vec<Sums>, f64) {
     let flat = |row: &Row| -> Block { std::array::from_fn(|path| row.as_flattened()[path].max(0.0)) };
     let mut sums = vec![Sums::default(); differences.figures.len() + 1];
     let mut paths = CasePaths::default();
     let mut floored = 0.0;
-    for group in first..worlds.groups().min(first + BLOCK) {
-        differences.simulate(worlds, group, &mut paths);
-        let values = Vec::from_iter(differences.cases.iter().zip(&paths.tracks).map(|(case, track)| {
+    for group in first..scenarios.groups().min(first + BLOCK) {
+        differences.simulate(scenarios, group, &mut paths);
+        let values = Vec::from_iter(differences.cases.iter().zip(&paths.by_case).map(|(case, price_paths)| {
             let last = case.stops.len() - 1;
-            let read = &track.prices[if payoff.needs_path() { 0 } else { last }..];
+            let read = &price_paths.prices[if payoff.needs_path() { 0 } else { last }..];
             payoff.pay(&Vec::from_iter(read.iter().map(flat))).map(|paid| case.stops[last].discount * paid)
         }));
         for (sums, figure) in sums.iter_mut().zip(&differences.figures) {

@@ -7,23 +7,23 @@ use rayon::prelude::*;
 
 use super::differences::{Case, CasePaths, Differences};
 use super::paths::{BLOCK, Row, VECTORS};
+use super::price_paths::PricePaths;
 use super::rule::{Decision, TERMS, TERMS_WITH_LONG_RUN};
 use super::sample::pair_error;
-use super::scenario::Worlds;
-use super::track::Track;
+use super::scenario::Scenarios;
 use crate::market::Timeline;
 use crate::numerics::{LANES, Lanes, Real, Simd, vectorized};
 use crate::pricing::job::{Context, Job};
 
 /// What the contracts of one maturity share.
-pub(super) struct Plan {
+pub(super) struct PremiumEstimator {
     differences: Differences,
     first_decision: usize,
 }
 
 /// One case on one group of paths. Money is discounted to now.
 #[derive(Clone, Copy, Default)]
-struct Outcome {
+struct PathValues {
     /// The stop of exercise, or the last.
     stop: Row,
     premium: Row,
@@ -53,21 +53,21 @@ impl Sums {
     }
 }
 
-impl Plan {
-    pub fn new(context: &Context, worlds: &Worlds, timeline: &Timeline) -> Self {
-        Self { differences: Differences::new(context, worlds, timeline), first_decision: context.first_decision() }
+impl PremiumEstimator {
+    pub fn new(context: &Context, scenarios: &Scenarios, timeline: &Timeline) -> Self {
+        Self { differences: Differences::new(context, scenarios, timeline), first_decision: context.first_decision() }
     }
 
     /// For each contract the sums of each figure, and the paths that touched the variance floor.
-    pub fn simulate(&self, worlds: &Worlds, rules: &[(&Job, Vec<Decision>)]) -> (Vec<Vec<Sums>>, f64) {
+    pub fn simulate(&self, scenarios: &Scenarios, rules: &[(&Job, Vec<Decision>)]) -> (Vec<Vec<Sums>>, f64) {
         let mut totals = vec![vec![Sums::default(); self.differences.figures.len()]; rules.len()];
         let mut floored = 0.0;
-        let firsts: Vec<usize> = (0..worlds.groups()).step_by(BLOCK).collect();
+        let firsts: Vec<usize> = (0..scenarios.groups()).step_by(BLOCK).collect();
         // A few blocks at a time bounds the memory, and adding them in order fixes the bits.
         for wave in firsts.chunks(256) {
             let blocks: Vec<_> = wave
                 .par_iter()
-                .map(|&first| self.block(worlds, rules, first..worlds.groups().min(first + BLOCK)))
+                .map(|&first| self.block(scenarios, rules, first..scenarios.groups().min(first + BLOCK)))
                 .collect();
             for (block, touched) in blocks {
                 floored += touched;
@@ -81,26 +81,26 @@ impl Plan {
     /// The same for some of the groups.
     fn block(
         &self,
-        worlds: &Worlds,
+        scenarios: &Scenarios,
         rules: &[(&Job, Vec<Decision>)],
         groups: std::ops::Range<usize>,
     ) -> (Vec<Vec<Sums>>, f64) {
         let mut sums = vec![vec![Sums::default(); self.differences.figures.len()]; rules.len()];
         let mut paths = CasePaths::default();
-        let mut outcomes = vec![Outcome::default(); self.differences.cases.len()];
+        let mut case_values = vec![PathValues::default(); self.differences.cases.len()];
         let mut floored = 0.0;
         for group in groups {
-            self.differences.simulate(worlds, group, &mut paths);
+            self.differences.simulate(scenarios, group, &mut paths);
             floored += paths.base().floored;
             let growth = &paths.base().growth[self.differences.last_row()];
             for ((job, decisions), sums) in rules.iter().zip(&mut sums) {
                 vectorized!(simd => {
-                    for (i, (case, track)) in self.differences.cases.iter().zip(&paths.tracks).enumerate() {
-                        let stop = if case.follows == i { self.exercise_stops(simd, track, decisions) } else { outcomes[case.follows].stop };
-                        outcomes[i] = case.outcome(job, track, stop);
+                    for (i, (case, price_paths)) in self.differences.cases.iter().zip(&paths.by_case).enumerate() {
+                        let stop = if case.follows == i { self.exercise_stops(simd, price_paths, decisions) } else { case_values[case.follows].stop };
+                        case_values[i] = case.path_values(job, price_paths, stop);
                     }
                     for (figure, sums) in self.differences.figures.iter().zip(sums.iter_mut()) {
-                        sums.add(simd, figure, &outcomes, growth);
+                        sums.add(simd, figure, &case_values, growth);
                     }
                 });
             }
@@ -109,15 +109,15 @@ impl Plan {
     }
 
     #[inline(always)]
-    fn exercise_stops<S: Simd>(&self, simd: S, track: &Track, decisions: &[Decision]) -> Row {
-        let last = track.prices.len() - 1;
+    fn exercise_stops<S: Simd>(&self, simd: S, price_paths: &PricePaths, decisions: &[Decision]) -> Row {
+        let last = price_paths.prices.len() - 1;
         // A day later, each stop has the decision with as many days to run.
         let decisions = &decisions[decisions.len() - last..];
         let mut stops = [[last as f64; LANES]; VECTORS];
         for (stop, decision) in decisions.iter().enumerate().skip(self.first_decision).rev() {
             for (vector, chosen) in stops.iter_mut().enumerate().filter(|_| decision.coefficients.is_some()) {
-                let moment = track.at(simd, stop, vector);
-                let advantage = match track.long_run.is_empty() {
+                let moment = price_paths.at(simd, stop, vector);
+                let advantage = match price_paths.long_run.is_empty() {
                     true => decision.advantage_of_holding(moment.price, &decision.terms::<S, TERMS>(moment)),
                     false => {
                         decision.advantage_of_holding(moment.price, &decision.terms::<S, TERMS_WITH_LONG_RUN>(moment))
@@ -132,39 +132,39 @@ impl Plan {
 }
 
 impl Case {
-    fn outcome(&self, job: &Job, track: &Track, stop: Row) -> Outcome {
+    fn path_values(&self, job: &Job, price_paths: &PricePaths, stop: Row) -> PathValues {
         let (sign, last) = (job.payoff.side.sign(), self.stops.len() - 1);
         let end = &self.stops[last];
-        let mut outcome = Outcome { stop, ..Outcome::default() };
+        let mut path_values = PathValues { stop, ..PathValues::default() };
         for (path, &stop) in stop.as_flattened().iter().enumerate() {
-            let (stop, final_price) = (stop as usize, track.prices[last].as_flattened()[path]);
+            let (stop, final_price) = (stop as usize, price_paths.prices[last].as_flattened()[path]);
             let european = end.discount * job.payoff.at(final_price.max(0.0));
-            outcome.european.as_flattened_mut()[path] = european;
-            outcome.exposure.as_flattened_mut()[path] =
+            path_values.european.as_flattened_mut()[path] = european;
+            path_values.exposure.as_flattened_mut()[path] =
                 if european > 0.0 { end.discount * sign * final_price } else { 0.0 };
             if stop < last {
-                let (price, then) = (track.prices[stop].as_flattened()[path], &self.stops[stop]);
+                let (price, then) = (price_paths.prices[stop].as_flattened()[path], &self.stops[stop]);
                 let forward = end.growth * (price / then.growth - (end.paid - then.paid));
                 let surprise = end.discount * sign * (final_price - forward);
-                outcome.premium.as_flattened_mut()[path] =
+                path_values.premium.as_flattened_mut()[path] =
                     then.discount * sign * (price.max(0.0) - job.payoff.strike) - european + surprise;
             }
         }
-        outcome
+        path_values
     }
 }
 
 impl Sums {
     #[inline(always)]
-    fn add<S: Simd>(&mut self, simd: S, figure: &[(f64, usize)], outcomes: &[Outcome], growth: &Row) {
+    fn add<S: Simd>(&mut self, simd: S, figure: &[(f64, usize)], case_values: &[PathValues], growth: &Row) {
         let mut totals = [Lanes::splat(simd, 0.0); 7];
         for vector in 0..VECTORS / 2 {
             let [mut p, mut e, mut exposure] = [Lanes::splat(simd, 0.0); 3];
             for &(weight, case) in figure {
-                let outcome = &outcomes[case];
-                p = p + pair_total(simd, &outcome.premium, vector) * weight;
-                e = e + pair_total(simd, &outcome.european, vector) * weight;
-                exposure = exposure + pair_total(simd, &outcome.exposure, vector) * weight;
+                let path_values = &case_values[case];
+                p = p + pair_total(simd, &path_values.premium, vector) * weight;
+                e = e + pair_total(simd, &path_values.european, vector) * weight;
+                exposure = exposure + pair_total(simd, &path_values.exposure, vector) * weight;
             }
             let g = pair_total(simd, growth, vector);
             for (total, term) in totals.iter_mut().zip([p, e, exposure, g, p.square(), p * e, p * g]) {

@@ -3,10 +3,10 @@
 use nalgebra::DMatrix;
 use rayon::prelude::*;
 
-use super::paths::{GROUP, Row, Tape, VECTORS};
+use super::paths::{GROUP, PathRecord, Row, VECTORS};
+use super::price_paths::{PricePaths, StoredPaths};
 use super::rule::{Decision, TERMS, TERMS_WITH_LONG_RUN, TIME_VALUE};
-use super::scenario::{World, Worlds};
-use super::track::{Archive, Track};
+use super::scenario::{Scenario, Scenarios};
 use crate::cancel::Cancel;
 use crate::market::{Stop, Timeline};
 use crate::numerics::{LANES, Lanes, Real, Simd, vectorized};
@@ -25,7 +25,7 @@ pub(super) struct Training {
     first_decision: usize,
     has_long_run: bool,
     /// One for each job of rayon.
-    archives: Vec<Archive>,
+    stored: Vec<StoredPaths>,
     cancel: Cancel,
 }
 
@@ -38,37 +38,37 @@ struct Progress<const N: usize> {
 }
 
 impl Training {
-    pub fn new(context: &Context, worlds: &Worlds, timeline: &Timeline) -> Self {
+    pub fn new(context: &Context, scenarios: &Scenarios, timeline: &Timeline) -> Self {
         let stops = timeline.stops();
         let rows: Vec<usize> = (0..stops.len()).collect();
-        let marks = worlds.marks(timeline);
+        let fixings = scenarios.fixings(timeline);
         let has_long_run = context.prepared.model().family().has_components();
         // The loss from a rule's noise falls as 1/n, and a price's error only as its root, so fewer paths serve.
-        let groups = worlds
+        let groups = scenarios
             .groups()
             .div_ceil(2)
             .min(MOST_PATHS / GROUP)
-            .min(MOST_BYTES / Archive::bytes_per_group(stops.len(), has_long_run));
+            .min(MOST_BYTES / StoredPaths::bytes_per_group(stops.len(), has_long_run));
 
         // Paths that all left from the spot would teach nothing about the first days' boundary.
-        let (pairs, deviation) = (GROUP / 2, worlds.deviation(timeline));
+        let (pairs, deviation) = (GROUP / 2, scenarios.deviation(timeline));
         let spot = |path: usize| {
             timeline.model_spot() * (1.0 + deviation * ((path % pairs) as f64 / (pairs - 1) as f64 - 0.5))
         };
         let spots = std::array::from_fn(|vector| std::array::from_fn(|lane| spot(vector * LANES + lane)));
-        let paths = worlds.paths(World::Base, &marks, true);
-        let archive = |first: usize| {
-            let mut archive = Archive::new(GROUPS_PER_JOB.min(groups - first), stops.len(), has_long_run);
-            let (mut tape, mut track) = ([Tape::default()], Track::default());
-            for group in 0..archive.groups {
-                paths.fill(FIRST_GROUP + (first + group) as u64, &mut tape);
-                track.follow(&tape[0], &rows, &stops, &spots);
-                archive.store(group, &track);
+        let paths = scenarios.paths(Scenario::Base, &fixings, true);
+        let stored_paths = |first: usize| {
+            let mut stored_paths = StoredPaths::new(GROUPS_PER_JOB.min(groups - first), stops.len(), has_long_run);
+            let (mut record, mut price_paths) = ([PathRecord::default()], PricePaths::default());
+            for group in 0..stored_paths.groups {
+                paths.fill(FIRST_GROUP + (first + group) as u64, &mut record);
+                price_paths.follow(&record[0], &rows, &stops, &spots);
+                stored_paths.store(group, &price_paths);
             }
-            archive
+            stored_paths
         };
-        let archives = (0..groups).into_par_iter().step_by(GROUPS_PER_JOB).map(archive).collect();
-        Self { stops, first_decision: context.first_decision(), has_long_run, archives, cancel: context.cancel.clone() }
+        let stored = (0..groups).into_par_iter().step_by(GROUPS_PER_JOB).map(stored_paths).collect();
+        Self { stops, first_decision: context.first_decision(), has_long_run, stored, cancel: context.cancel.clone() }
     }
 
     /// A decision for each stop but the last.
@@ -89,33 +89,34 @@ impl Training {
             )
         };
         let mut decisions: Vec<Decision> = (0..last).map(undecided).collect();
-        let at_expiry = |archive: &Archive| {
+        let at_expiry = |stored_paths: &StoredPaths| {
             let payoff = |price: f32| job.payoff.at(f64::from(price).max(0.0));
-            let values = (0..archive.groups).map(|group| archive.rows(group, last)[0].map(|prices| prices.map(payoff)));
+            let values = (0..stored_paths.groups)
+                .map(|group| stored_paths.rows(group, last)[0].map(|prices| prices.map(payoff)));
             values.map(|values| Progress { values, terms: [Row::default(); N] }).collect()
         };
-        let mut progress: Vec<Vec<Progress<N>>> = self.archives.iter().map(at_expiry).collect();
+        let mut progress: Vec<Vec<Progress<N>>> = self.stored.iter().map(at_expiry).collect();
 
         for stop in (self.first_decision..last).rev() {
             self.cancel.checkpoint();
             let (decision, later, step) = (&decisions[stop], decisions.get(stop + 1), step_from(stop));
-            let equations = |(archive, progress): (&Archive, &mut Vec<Progress<N>>)| {
+            let equations = |(stored_paths, progress): (&StoredPaths, &mut Vec<Progress<N>>)| {
                 vectorized!(simd => {
                     let mut equations = Equations::new(simd);
                     for (group, progress) in progress.iter_mut().enumerate() {
-                        progress.step_back(simd, (archive, group, stop), (decision, later), &step);
-                        equations.add(simd, &archive.rows(group, stop)[0], progress, decision);
+                        progress.step_back(simd, (stored_paths, group, stop), (decision, later), &step);
+                        equations.add(simd, &stored_paths.rows(group, stop)[0], progress, decision);
                     }
                     equations.totals()
                 })
             };
-            decisions[stop].coefficients = solve(self.archives.par_iter().zip(&mut progress).map(equations).collect());
+            decisions[stop].coefficients = solve(self.stored.par_iter().zip(&mut progress).map(equations).collect());
         }
         decisions
     }
 
     fn usual_volatility(&self, stop: usize) -> f64 {
-        let mut volatilities = self.archives[0].rows(0, stop)[1];
+        let mut volatilities = self.stored[0].rows(0, stop)[1];
         (*volatilities.as_flattened_mut().select_nth_unstable_by(GROUP / 2, f32::total_cmp).1).into()
     }
 }
@@ -126,13 +127,13 @@ impl<const N: usize> Progress<N> {
     fn step_back<S: Simd>(
         &mut self,
         simd: S,
-        (archive, group, stop): (&Archive, usize, usize),
+        (stored_paths, group, stop): (&StoredPaths, usize, usize),
         (decision, later): (&Decision, Option<&Decision>),
         step: &Stop,
     ) {
         for vector in 0..VECTORS {
-            let moment = archive.at(simd, group, stop, vector);
-            let (price, next) = (moment.price, archive.at(simd, group, stop + 1, vector).price);
+            let moment = stored_paths.at(simd, group, stop, vector);
+            let (price, next) = (moment.price, stored_paths.at(simd, group, stop + 1, vector).price);
             let (mut value, mut terms) = (Lanes::load(simd, &self.values[vector]), [price; N]);
             if let Some(later) = later {
                 for (term, stored) in terms.iter_mut().zip(&self.terms) {

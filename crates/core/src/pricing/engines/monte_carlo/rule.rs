@@ -3,7 +3,7 @@
 //! The regressors are price and volatility to total order two, one more term that has the shape of a time
 //! value, and `q` where the family has one.
 
-use super::track::Moment;
+use super::price_paths::Moment;
 use crate::market::{Side, Stop};
 use crate::numerics::{Lanes, Real, Simd};
 

@@ -1,9 +1,9 @@
-//! The worlds that Greeks compare, all driven by the same draws.
+//! The scenarios that Greeks compare, all driven by the same draws.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::paths::{GROUP, Mark, Paths};
+use super::paths::{Fixing, GROUP, Paths};
 use crate::instrument::Payoff;
 use crate::market::Timeline;
 use crate::model::{DayTerms, Schedule, VarianceState};
@@ -35,13 +35,13 @@ impl Bumps {
 
 /// The changes that alter the paths themselves.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum World {
+pub(super) enum Scenario {
     Base,
     HigherVolatility,
     HigherRate,
 }
 
-pub(super) struct Worlds<'a> {
+pub(super) struct Scenarios<'a> {
     context: &'a Context<'a>,
     pub bumps: Bumps,
     groups: usize,
@@ -49,7 +49,7 @@ pub(super) struct Worlds<'a> {
     at_higher_rate: Option<Arc<Prepared>>,
 }
 
-impl<'a> Worlds<'a> {
+impl<'a> Scenarios<'a> {
     pub fn new(context: &'a Context<'a>, bumps: Bumps, paths: u64) -> Self {
         let variance = context.state.next_variance;
         Self {
@@ -69,7 +69,7 @@ impl<'a> Worlds<'a> {
         (self.groups() * GROUP) as f64
     }
 
-    /// The rise in annual volatility that [`World::HigherVolatility`] stands for.
+    /// The rise in annual volatility that [`Scenario::HigherVolatility`] stands for.
     pub fn volatility_bump(&self) -> f64 {
         let volatility =
             |state: &VarianceState| (self.context.market.inputs.days_per_year * state.next_variance).sqrt();
@@ -88,15 +88,17 @@ impl<'a> Worlds<'a> {
         width * self.deviation(timeline) * libm::pow(self.path_count(), -0.2)
     }
 
-    /// The world whose paths serve a higher rate.
-    pub fn for_higher_rate(&self) -> World {
-        if self.at_higher_rate.is_some() { World::HigherRate } else { World::Base }
+    /// The scenario whose paths serve a higher rate.
+    pub fn for_higher_rate(&self) -> Scenario {
+        if self.at_higher_rate.is_some() { Scenario::HigherRate } else { Scenario::Base }
     }
 
-    pub fn paths<'b>(&'b self, world: World, marks: &'b [Mark], records_variance: bool) -> Paths<'b> {
+    pub fn paths<'b>(&'b self, scenario: Scenario, fixings: &'b [Fixing], records_variance: bool) -> Paths<'b> {
         let context = self.context;
-        let prepared = self.at_higher_rate.as_ref().filter(|_| world == World::HigherRate).unwrap_or(&context.prepared);
-        let state = self.higher_state.as_ref().filter(|_| world == World::HigherVolatility).unwrap_or(context.state);
+        let prepared =
+            self.at_higher_rate.as_ref().filter(|_| scenario == Scenario::HigherRate).unwrap_or(&context.prepared);
+        let state =
+            self.higher_state.as_ref().filter(|_| scenario == Scenario::HigherVolatility).unwrap_or(context.state);
         let first_day = |today| {
             let rest_of_day = Some(prepared.dynamics.rest_of_day(today, state.next_variance));
             (0, DayTerms { rest_of_day, ..DayTerms::default() })
@@ -106,22 +108,22 @@ impl<'a> Worlds<'a> {
             state,
             schedule: Schedule(Vec::from_iter(context.market.today.map(first_day))),
             seed: context.method.seed,
-            marks,
+            fixings,
             records_variance,
             cancel: context.cancel,
         }
     }
 
     /// Where each of a timeline's stops falls on the paths.
-    pub fn marks(&self, timeline: &Timeline) -> Vec<Mark> {
-        (0..=timeline.trading_days() as usize).map(|stop| self.mark(timeline, stop)).collect()
+    pub fn fixings(&self, timeline: &Timeline) -> Vec<Fixing> {
+        (0..=timeline.trading_days() as usize).map(|stop| self.fixing(timeline, stop)).collect()
     }
 
     /// Where a timeline's stop falls on the paths.
-    pub fn mark(&self, timeline: &Timeline, stop: usize) -> Mark {
+    pub fn fixing(&self, timeline: &Timeline, stop: usize) -> Fixing {
         let (stop, whole_days) = (stop as u32, timeline.whole_days());
         let closes = stop.min(whole_days) + u32::from(self.context.market.today.is_some());
-        Mark { closes, night: if stop > whole_days { timeline.last_night() } else { 0.0 } }
+        Fixing { closes, night: if stop > whole_days { timeline.last_night() } else { 0.0 } }
     }
 }
 
@@ -135,13 +137,13 @@ pub(super) fn by_maturity(jobs: &[Job]) -> impl Iterator<Item = Vec<usize>> {
 }
 
 /// Marks in the order that a simulation wants them, each once.
-pub(super) fn sorted_marks(marks: impl Iterator<Item = Mark>) -> Vec<Mark> {
-    let mut marks: Vec<Mark> = marks.collect();
-    marks.sort_by(|a, b| a.partial_cmp(b).expect("a share of a day is a number"));
-    marks.dedup();
-    marks
+pub(super) fn sorted_fixings(fixings: impl Iterator<Item = Fixing>) -> Vec<Fixing> {
+    let mut fixings: Vec<Fixing> = fixings.collect();
+    fixings.sort_by(|a, b| a.partial_cmp(b).expect("a share of a day is a number"));
+    fixings.dedup();
+    fixings
 }
 
-pub(super) fn row_of(marks: &[Mark], mark: Mark) -> usize {
-    marks.partition_point(|&other| other < mark)
+pub(super) fn row_of(fixings: &[Fixing], fixing: Fixing) -> usize {
+    fixings.partition_point(|&other| other < fixing)
 }

@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
+use super::domain::{Domain, Refinement, Sizing};
 use super::kernel::{Geometry, Kernel};
-use super::keys::{KernelKey, PlanKey, Steps, SurfaceKey};
-use super::plan::{Plan, Rung, Sizing};
+use super::keys::{DomainKey, KernelKey, Steps, SurfaceKey};
 use super::surface::{Accuracy, Shape, Surface};
 use super::sweep::{Step, Sweep};
 use crate::error::{Error, Result};
@@ -74,53 +74,57 @@ impl Problem<'_> {
 #[derive(Clone, Copy)]
 pub(super) struct Choice {
     pub sizing: Sizing,
-    pub rung: Rung,
+    pub refinement: Refinement,
     /// Whether the strike is so far away that the value is a straight line.
     pub is_far: bool,
     /// As a share of the spot.
     pub error: f64,
 }
 
-pub(super) struct Library<'a> {
+pub(super) struct Surfaces<'a> {
     context: &'a Context<'a>,
     memo: Memo<'a>,
 }
 
-impl<'a> Library<'a> {
+impl<'a> Surfaces<'a> {
     pub fn new(context: &'a Context<'a>) -> Self {
         Self { context, memo: Memo::new(context.cache) }
     }
 
-    /// Climbs the ladder of grids until one is within the tolerance at `x`.
+    /// Refines the grid until it is within the tolerance at `x`.
     pub fn choose(&self, problem: &Problem, sizing: Sizing, x: f64) -> Result<(Choice, Arc<Surface>)> {
         let tolerance = self.context.method.tolerance;
-        let mut rung = Rung { level: 1, is_check: false, widening: 0, has_kinks: !problem.is_in_forward_terms() };
+        let mut refinement =
+            Refinement { level: 1, is_check: false, widening: 0, has_kinks: !problem.is_in_forward_terms() };
         let mut best = f64::INFINITY;
-        while let Some(surface) = self.surface(problem, sizing, rung) {
+        while let Some(surface) = self.surface(problem, sizing, refinement) {
             if surface.accuracy[sizing.half].get().is_none() {
                 self.context.cancel.before_slow_work();
             }
             let accuracy = surface.accuracy[sizing.half].get_or_init(|| {
-                let coarse =
-                    self.surface(problem, sizing, Rung { is_check: true, ..rung }).expect("a coarser grid is smaller");
+                let coarse = self
+                    .surface(problem, sizing, Refinement { is_check: true, ..refinement })
+                    .expect("a coarser grid is smaller");
                 Accuracy::new(
                     &surface,
                     &coarse,
-                    self.plan(sizing).core(rung.widening),
+                    self.domain(sizing).core(refinement.widening),
                     sizing.variances(),
                     problem.shape(),
                 )
             });
             match (accuracy.within(x), accuracy.beyond(x)) {
                 (Some(error), _) if error <= tolerance => {
-                    return Ok((Choice { sizing, rung, is_far: false, error }, surface));
+                    return Ok((Choice { sizing, refinement, is_far: false, error }, surface));
                 }
-                (Some(error), _) if error.is_finite() => (rung.level, best) = (rung.level + 1, error.min(best)),
+                (Some(error), _) if error.is_finite() => {
+                    (refinement.level, best) = (refinement.level + 1, error.min(best))
+                }
                 (Some(_), _) => break,
                 (None, error) if error <= 0.5 * tolerance => {
-                    return Ok((Choice { sizing, rung, is_far: true, error }, surface));
+                    return Ok((Choice { sizing, refinement, is_far: true, error }, surface));
                 }
-                (None, _) => rung.widening += 1,
+                (None, _) => refinement.widening += 1,
             }
         }
         let reached = if best.is_finite() { format!("; its best was {best:.0e}") } else { String::new() };
@@ -131,10 +135,10 @@ impl<'a> Library<'a> {
     }
 
     /// `None` if the grid would be too large.
-    pub fn surface(&self, problem: &Problem, sizing: Sizing, rung: Rung) -> Option<Arc<Surface>> {
+    pub fn surface(&self, problem: &Problem, sizing: Sizing, refinement: Refinement) -> Option<Arc<Surface>> {
         let timeline = &problem.job.timeline;
         let key = SurfaceKey {
-            kernel: KernelKey { plan: self.plan_key(sizing), rung, model: problem.prepared.id },
+            kernel: KernelKey { domain: self.domain_key(sizing), refinement, model: problem.prepared.id },
             side: problem.side(),
             is_american: problem.is_american,
             last_night: (timeline.trading_days() > timeline.whole_days()).then(|| Bits::of(timeline.last_night())),
@@ -147,7 +151,7 @@ impl<'a> Library<'a> {
         };
         self.memo.get(&key).or_else(|| {
             self.context.cancel.before_slow_work();
-            let geometry = self.plan(sizing).geometry(rung)?;
+            let geometry = self.domain(sizing).geometry(refinement)?;
             Some(self.memo.get_or_build(&key, || self.sweep(problem, geometry, &key)))
         })
     }
@@ -169,12 +173,12 @@ impl<'a> Library<'a> {
         Surface::new(&mut sweep, geometry, is_resumable)
     }
 
-    fn plan(&self, sizing: Sizing) -> Arc<Plan> {
+    fn domain(&self, sizing: Sizing) -> Arc<Domain> {
         let Context { prepared, cancel, .. } = self.context;
-        self.memo.get_or_build(&self.plan_key(sizing), || Plan::new(&prepared.dynamics, sizing, cancel))
+        self.memo.get_or_build(&self.domain_key(sizing), || Domain::new(&prepared.dynamics, sizing, cancel))
     }
 
-    fn plan_key(&self, sizing: Sizing) -> PlanKey {
-        PlanKey { model: self.context.prepared.id, sizing: sizing.key() }
+    fn domain_key(&self, sizing: Sizing) -> DomainKey {
+        DomainKey { model: self.context.prepared.id, sizing: sizing.key() }
     }
 }

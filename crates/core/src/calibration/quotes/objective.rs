@@ -1,29 +1,29 @@
 //! The cost that a fit to quotes lowers, in units of log-likelihood: `n/2 ln(sum of squared errors)`, less the
 //! log-likelihood of the returns in a joint fit.
 //!
-//! Prices come from a sketch, plus an offset for each quote that holds all the sketch leaves out.
+//! Prices come from a surrogate, plus an offset for each quote that holds all the surrogate leaves out.
 
 use rayon::prelude::*;
 
-use super::yardstick::{Yardstick, weighted_errors};
+use super::quote_pricer::{QuotePricer, weighted_errors};
 use crate::calibration::likelihood::Likelihood;
 use crate::calibration::optimizer::Objective;
-use crate::calibration::panel::{Mark, Session, marks};
+use crate::calibration::panel::{ScreenedQuote, Session, all_quotes};
 use crate::calibration::space::Space;
 use crate::calibration::{Matrix, Vector};
 use crate::model::{Model, TRADING_DAYS_PER_YEAR};
 use crate::pricing::Smile;
-use crate::pricing::sketch::{Sketch, Terms};
+use crate::pricing::surrogate::{Surrogate, Terms};
 
 /// Price errors below this share of the forward are the engines' own.
 const NOISE: f64 = 1e-7;
-/// Beyond this [`Yardstick::elasticity`] a filter is unstable. Left free, a fit to few dates hunts through such filters
+/// Beyond this [`QuotePricer::elasticity`] a filter is unstable. Left free, a fit to few dates hunts through such filters
 /// for one that happens to land on the right variance, and the next close throws it anywhere.
 pub(super) const STABLE_ELASTICITY: f64 = 20.0;
 
-pub(super) struct Misfit<'a> {
+pub(super) struct QuoteObjective<'a> {
     pub space: &'a Space,
-    pub yardstick: &'a Yardstick<'a>,
+    pub quote_pricer: &'a QuotePricer<'a>,
     pub sessions: &'a [Session],
     pub likelihood: Option<&'a Likelihood<'a>>,
     /// The quotes that the sessions stand for, which is more than they hold if they are a sample.
@@ -38,7 +38,7 @@ pub(super) struct Misfit<'a> {
 
 /// A point, and how well it does.
 #[derive(Clone)]
-pub(super) struct Visit {
+pub(super) struct Iterate {
     pub point: Vector,
     pub model: Model,
     /// One for each quote, and last the price of an unstable filter.
@@ -47,85 +47,86 @@ pub(super) struct Visit {
 }
 
 /// The cost near a point.
-pub(super) struct Local {
+pub(super) struct Linearisation {
     /// Of the errors: a row for each, and a column for each coordinate.
     pub slopes: Matrix,
     pub gradient: Vector,
     pub curvature: Matrix,
 }
 
-impl<'a> Misfit<'a> {
+impl<'a> QuoteObjective<'a> {
     pub fn new(
         space: &'a Space,
-        yardstick: &'a Yardstick<'a>,
+        quote_pricer: &'a QuotePricer<'a>,
         sessions: &'a [Session],
         likelihood: Option<&'a Likelihood<'a>>,
         count: usize,
     ) -> Self {
         let smiles_of = |(state, session): (usize, &'a Session)| {
-            let smile = move |marks: &[Mark]| Smile {
+            let smile = move |quotes: &[ScreenedQuote]| Smile {
                 state,
-                days: marks[0].days,
-                log_strikes: marks.iter().map(Mark::log_strike).collect(),
+                days: quotes[0].days,
+                log_strikes: quotes.iter().map(ScreenedQuote::log_strike).collect(),
             };
-            session.marks.chunk_by(|a, b| a.days == b.days).map(smile)
+            session.quotes.chunk_by(|a, b| a.days == b.days).map(smile)
         };
-        let (root_weights, mut size, mut noise) = (yardstick.root_weights(sessions), 0.0, 0.0);
-        for (mark, weight) in marks(sessions).zip(&root_weights) {
-            let (slope, time_value) = (weight * mark.sensitivity(yardstick.criterion.loss), mark.price - mark.base());
+        let (root_weights, mut size, mut noise) = (quote_pricer.root_weights(sessions), 0.0, 0.0);
+        for (quote, weight) in all_quotes(sessions).zip(&root_weights) {
+            let (slope, time_value) =
+                (weight * quote.sensitivity(quote_pricer.criterion.loss), quote.price - quote.base());
             size += (slope * time_value).powi(2);
-            noise += (slope * (NOISE * mark.scale()).min(1e-3 * time_value)).powi(2);
+            noise += (slope * (NOISE * quote.scale()).min(1e-3 * time_value)).powi(2);
         }
         let smiles = sessions.iter().enumerate().flat_map(smiles_of).collect();
-        Self { space, yardstick, sessions, likelihood, count: count as f64, size, noise, root_weights, smiles }
+        Self { space, quote_pricer, sessions, likelihood, count: count as f64, size, noise, root_weights, smiles }
     }
 
     /// The offsets to begin with: intrinsic values, and early exercise at the market's volatility.
     pub fn plain_offsets(&self) -> Vec<f64> {
-        marks(self.sessions).map(Mark::base).collect()
+        all_quotes(self.sessions).map(ScreenedQuote::base).collect()
     }
 
-    /// The offsets with which the sketch gives these prices for this model.
-    pub fn offsets_to(&self, prices: &[f64], sketch: &Sketch, model: &Model) -> Option<Vec<f64>> {
-        Some(self.sketched(sketch, model)?.zip(prices).map(|(sketched, price)| price - sketched).collect())
+    /// The offsets with which the surrogate gives these prices for this model.
+    pub fn offsets_to(&self, prices: &[f64], surrogate: &Surrogate, model: &Model) -> Option<Vec<f64>> {
+        Some(self.approximate(surrogate, model)?.zip(prices).map(|(approximate, price)| price - approximate).collect())
     }
 
-    pub fn lay_out(&self, point: &Vector) -> Option<Sketch<'_>> {
-        let Yardstick { rate, cancel, criterion, .. } = *self.yardstick;
+    pub fn surrogate_at(&self, point: &Vector) -> Option<Surrogate<'_>> {
+        let QuotePricer { rate, cancel, criterion, .. } = *self.quote_pricer;
         let model = self.space.model(point).ok()?;
         let terms = Terms { daily_rate: rate / TRADING_DAYS_PER_YEAR, seed: criterion.method.seed, cancel };
-        Some(Sketch::new(&model, &self.yardstick.states(&model, self.sessions).ok()?, &self.smiles, terms))
+        Some(Surrogate::new(&model, &self.quote_pricer.states(&model, self.sessions).ok()?, &self.smiles, terms))
     }
 
     /// `None` where the model breaks down.
-    pub fn visit(&self, sketch: &Sketch, offsets: &[f64], point: Vector) -> Option<Visit> {
+    pub fn evaluate(&self, surrogate: &Surrogate, offsets: &[f64], point: Vector) -> Option<Iterate> {
         let model = self.space.model(&point).ok()?;
-        let errors = self.sketched_errors(sketch, offsets, &model)?;
-        self.judge(point, model, errors)
+        let errors = self.approximate_errors(surrogate, offsets, &model)?;
+        self.with_cost(point, model, errors)
     }
 
-    pub fn judge(&self, point: Vector, model: Model, errors: Vector) -> Option<Visit> {
+    pub fn with_cost(&self, point: Vector, model: Model, errors: Vector) -> Option<Iterate> {
         let of_returns = self.likelihood.map_or(0.0, |likelihood| likelihood.costs(std::slice::from_ref(&point))[0]);
         let cost = 0.5 * self.count * libm::log(errors.norm_squared() + self.noise) + of_returns;
-        cost.is_finite().then_some(Visit { point, model, errors, cost })
+        cost.is_finite().then_some(Iterate { point, model, errors, cost })
     }
 
     pub fn errors(&self, model: &Model, prices: impl IntoIterator<Item = f64>) -> Option<Vector> {
-        let errors = weighted_errors(self.sessions, self.yardstick.criterion.loss, &self.root_weights, prices);
-        let excess = libm::log(self.yardstick.elasticity(model, self.sessions).ok()? / STABLE_ELASTICITY);
+        let errors = weighted_errors(self.sessions, self.quote_pricer.criterion.loss, &self.root_weights, prices);
+        let excess = libm::log(self.quote_pricer.elasticity(model, self.sessions).ok()? / STABLE_ELASTICITY);
         Some(errors.push(errors.norm() * excess.max(0.0)))
     }
 
     /// What turns half a sum of squared errors into cost, near a point.
-    pub fn precision(&self, here: &Visit) -> f64 {
+    pub fn precision(&self, here: &Iterate) -> f64 {
         self.count / (here.errors.norm_squared() + self.noise)
     }
 
-    pub fn linearise(&self, sketch: &Sketch, offsets: &[f64], here: &Visit) -> Option<Local> {
+    pub fn linearise(&self, surrogate: &Surrogate, offsets: &[f64], here: &Iterate) -> Option<Linearisation> {
         let slope = |coordinate: usize| {
-            self.space
-                .neighbours(&here.point, coordinate)
-                .find_map(|(step, model)| Some((self.sketched_errors(sketch, offsets, &model)? - &here.errors) / step))
+            self.space.neighbours(&here.point, coordinate).find_map(|(step, model)| {
+                Some((self.approximate_errors(surrogate, offsets, &model)? - &here.errors) / step)
+            })
         };
         let columns: Vec<Vector> = (0..here.point.len()).into_par_iter().map(slope).collect::<Option<_>>()?;
         let slopes = Matrix::from_fn(here.errors.len(), columns.len(), |row, column| columns[column][row]);
@@ -133,11 +134,11 @@ impl<'a> Misfit<'a> {
         if let Some(likelihood) = self.likelihood {
             curvature += likelihood.evaluate(&here.point, true)?.curvature?;
         }
-        Some(Local { gradient: self.gradient(&slopes, here)?, slopes, curvature })
+        Some(Linearisation { gradient: self.gradient(&slopes, here)?, slopes, curvature })
     }
 
     /// The cost's gradient, if the errors have these slopes.
-    pub fn gradient(&self, slopes: &Matrix, here: &Visit) -> Option<Vector> {
+    pub fn gradient(&self, slopes: &Matrix, here: &Iterate) -> Option<Vector> {
         let of_quotes = slopes.tr_mul(&here.errors) * self.precision(here);
         match self.likelihood {
             Some(likelihood) => Some(of_quotes + likelihood.evaluate(&here.point, false)?.gradient),
@@ -145,13 +146,16 @@ impl<'a> Misfit<'a> {
         }
     }
 
-    fn sketched_errors(&self, sketch: &Sketch, offsets: &[f64], model: &Model) -> Option<Vector> {
-        self.errors(model, self.sketched(sketch, model)?.zip(offsets).map(|(sketched, offset)| sketched + offset))
+    fn approximate_errors(&self, surrogate: &Surrogate, offsets: &[f64], model: &Model) -> Option<Vector> {
+        self.errors(
+            model,
+            self.approximate(surrogate, model)?.zip(offsets).map(|(approximate, offset)| approximate + offset),
+        )
     }
 
     /// European time values, in money.
-    fn sketched(&self, sketch: &Sketch, model: &Model) -> Option<impl Iterator<Item = f64>> {
-        let values = sketch.time_values(model, &self.yardstick.states(model, self.sessions).ok()?)?;
-        Some(marks(self.sessions).zip(values).map(|(mark, value)| mark.scale() * value))
+    fn approximate(&self, surrogate: &Surrogate, model: &Model) -> Option<impl Iterator<Item = f64>> {
+        let values = surrogate.time_values(model, &self.quote_pricer.states(model, self.sessions).ok()?)?;
+        Some(all_quotes(self.sessions).zip(values).map(|(quote, value)| quote.scale() * value))
     }
 }

@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use rayon::prelude::*;
 
+use super::domain::{Domain, Sizing};
 use super::kernel::{Geometry, Kernel};
-use super::plan::{Plan, Sizing};
 use super::surface::Surface;
 use super::sweep::{Step, Sweep};
 use crate::cancel::Cancel;
@@ -37,7 +37,7 @@ impl Layout {
         }
         let band = |(_, (sizing, mut members)): (_, (Sizing, Vec<usize>))| {
             members.sort_by_key(|&i| smiles[i].days);
-            let (geometry, reach) = Plan::new(dynamics, sizing, cancel).rough_geometry();
+            let (geometry, reach) = Domain::new(dynamics, sizing, cancel).rough_geometry();
             Band { geometry, reach, smiles: members }
         };
         Self(groups.into_par_iter().map(band).collect())

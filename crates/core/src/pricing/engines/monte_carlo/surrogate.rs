@@ -1,6 +1,6 @@
 //! European time values from a few paths, which every model draws alike.
 
-use super::paths::{GROUP, Mark, Paths, Tape};
+use super::paths::{Fixing, GROUP, PathRecord, Paths};
 use crate::cancel::Cancel;
 use crate::model::{Dynamics, Schedule, VarianceState};
 use crate::numerics::{LANES, Lanes, Real, exp, vectorized};
@@ -16,15 +16,15 @@ pub(in crate::pricing) fn time_values(
     seed: u64,
     cancel: &Cancel,
 ) -> Vec<f64> {
-    let marks: Vec<Mark> = smiles.iter().map(|smile| Mark::after(smile.days)).collect();
-    let mut tapes = vec![Tape::default(); PATHS / GROUP];
-    Paths { dynamics, state, schedule: Schedule::default(), seed, marks: &marks, records_variance: false, cancel }
-        .fill(0, &mut tapes);
+    let fixings: Vec<Fixing> = smiles.iter().map(|smile| Fixing::after(smile.days)).collect();
+    let mut records = vec![PathRecord::default(); PATHS / GROUP];
+    Paths { dynamics, state, schedule: Schedule::default(), seed, fixings: &fixings, records_variance: false, cancel }
+        .fill(0, &mut records);
 
     let mut values = Vec::new();
     for (row, smile) in smiles.iter().enumerate() {
         cancel.checkpoint();
-        let growths: Vec<[f64; LANES]> = tapes.iter().flat_map(|tape| tape.growth[row]).collect();
+        let growths: Vec<[f64; LANES]> = records.iter().flat_map(|record| record.growth[row]).collect();
         let total: f64 = growths.as_flattened().iter().sum();
         for &log_strike in &smile.log_strikes {
             // Moving the strike with the paths' mean is the martingale correction.

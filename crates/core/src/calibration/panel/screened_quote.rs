@@ -22,7 +22,7 @@ pub enum Loss {
 pub(in crate::calibration) type Identity = (Maturity, Settlement, bool, Side, u64);
 
 #[derive(Clone, Copy, Debug)]
-pub(in crate::calibration) struct Mark {
+pub(in crate::calibration) struct ScreenedQuote {
     /// The indices of its chain, and of the quote in that.
     pub origin: (usize, usize),
     pub contract: Contract,
@@ -43,7 +43,7 @@ pub(in crate::calibration) struct Mark {
     pub premium: f64,
 }
 
-impl Mark {
+impl ScreenedQuote {
     /// Its volatility and premium are left to [`Self::with_volatility`].
     pub(super) fn new(origin: (usize, usize), quote: &Quote, expiry: Maturity, option: &Black) -> Self {
         let timeline = option.timeline();

@@ -1,12 +1,12 @@
 //! Paths as a holder sees them: prices after dividends, and volatilities.
 
-use super::paths::{GROUP, Row, Tape};
+use super::paths::{GROUP, PathRecord, Row};
 use crate::market::Stop;
 use crate::numerics::{LANES, Lanes, Real, Simd, vectorized};
 
 /// A group's paths, with a row for each stop.
 #[derive(Clone, Default)]
-pub(super) struct Track {
+pub(super) struct PricePaths {
     /// It goes below zero where a dividend wipes the share out.
     pub prices: Vec<Row>,
     /// The next day's.
@@ -24,7 +24,7 @@ pub(super) struct Moment<S: Simd> {
     pub long_run: Lanes<S>,
 }
 
-impl Track {
+impl PricePaths {
     #[inline(always)]
     pub fn at<S: Simd>(&self, simd: S, stop: usize, vector: usize) -> Moment<S> {
         Moment {
@@ -34,37 +34,37 @@ impl Track {
         }
     }
 
-    /// Reads a tape, on which each stop has one of `rows`, from these spots.
-    pub fn follow(&mut self, tape: &Tape, rows: &[usize], stops: &[Stop], spots: &Row) {
+    /// Reads a record, on which each stop has one of `rows`, from these spots.
+    pub fn follow(&mut self, record: &PathRecord, rows: &[usize], stops: &[Stop], spots: &Row) {
         self.prices.resize(rows.len(), Row::default());
         self.volatilities.resize(rows.len(), Row::default());
         self.long_run.clear();
-        self.long_run.extend(rows.iter().filter_map(|&row| tape.long_run.get(row)));
+        self.long_run.extend(rows.iter().filter_map(|&row| record.long_run.get(row)));
         // What is left of each spot once the dividends so far have been set aside.
         let mut left = *spots;
         vectorized!(simd => for (i, (&row, stop)) in rows.iter().zip(stops).enumerate() {
             for (vector, left) in left.iter_mut().enumerate() {
-                let growth = Lanes::load(simd, &tape.growth[row][vector]).at_least(1e-100) * stop.growth;
+                let growth = Lanes::load(simd, &record.growth[row][vector]).at_least(1e-100) * stop.growth;
                 if stop.dividend > 0.0 {
                     *left = (Lanes::load(simd, left) - growth.recip() * stop.dividend).to_array();
                 }
                 self.prices[i][vector] = (Lanes::load(simd, left) * growth).to_array();
-                self.volatilities[i][vector] = Lanes::load(simd, &tape.variance[row][vector]).sqrt().to_array();
+                self.volatilities[i][vector] = Lanes::load(simd, &record.variance[row][vector]).sqrt().to_array();
             }
         });
     }
 }
 
-/// Many groups' tracks, kept for a backward pass. The pass is bound by memory, so they are in single
+/// Many groups' price paths, kept for a backward pass. The pass is bound by memory, so they are in single
 /// precision, and all groups at one stop lie together.
-pub(super) struct Archive {
+pub(super) struct StoredPaths {
     pub groups: usize,
     series: usize,
     /// By stop, then group, then series, then path.
     values: Vec<f32>,
 }
 
-impl Archive {
+impl StoredPaths {
     pub fn bytes_per_group(stops: usize, has_long_run: bool) -> usize {
         stops * (2 + usize::from(has_long_run)) * GROUP * size_of::<f32>()
     }
@@ -74,8 +74,10 @@ impl Archive {
         Self { groups, series: 2 + usize::from(has_long_run), values }
     }
 
-    pub fn store(&mut self, group: usize, track: &Track) {
-        for (series, rows) in [&track.prices, &track.volatilities, &track.long_run].into_iter().enumerate() {
+    pub fn store(&mut self, group: usize, price_paths: &PricePaths) {
+        for (series, rows) in
+            [&price_paths.prices, &price_paths.volatilities, &price_paths.long_run].into_iter().enumerate()
+        {
             for (stop, row) in rows.iter().enumerate() {
                 let stored = &mut self.values[((stop * self.groups + group) * self.series + series) * GROUP..][..GROUP];
                 stored

@@ -3,14 +3,14 @@
 use std::collections::{BTreeMap, HashSet};
 
 use super::parity::Parity;
-use super::{Chain, Identity, ImpliedForward, Mark, Reason, Screen, Session, arbitrage};
+use super::{Chain, Identity, ImpliedForward, Reason, Screen, ScreenedQuote, Session, arbitrage};
 use crate::cancel::Cancel;
 use crate::error::{Error, Result};
 use crate::limits;
 use crate::market::{Contract, Market, Maturity, ResolvedMarket, Settlement};
 use crate::pricing::black::Black;
 
-pub(super) struct Sieve<'a> {
+pub(super) struct QuoteFilter<'a> {
     pub session: Session,
     pub dropped: BTreeMap<Reason, u64>,
     pub unpaired_expiries: usize,
@@ -22,7 +22,7 @@ pub(super) struct Sieve<'a> {
     cancel: &'a Cancel,
 }
 
-impl<'a> Sieve<'a> {
+impl<'a> QuoteFilter<'a> {
     pub fn new(session: Session, screen: &'a Screen, keeps_tradable: bool, cancel: &'a Cancel) -> Self {
         let (dropped, forwards, known) = Default::default();
         Self { session, dropped, unpaired_expiries: 0, forwards, known, screen, keeps_tradable, cancel }
@@ -30,7 +30,7 @@ impl<'a> Sieve<'a> {
 
     pub fn add(&mut self, index: usize, chain: &Chain) -> Result<()> {
         let mut market = Market { valuation_date: self.session.date, ..chain.market.clone() };
-        let sound = self.sound_marks(index, chain, &ResolvedMarket::new(&market).map_err(in_market)?)?;
+        let sound = self.sound_quotes(index, chain, &ResolvedMarket::new(&market).map_err(in_market)?)?;
         let parity = Parity::new(&market, &sound, self.cancel);
         self.forwards.extend(parity.iter().flat_map(|parity| &parity.forwards));
         if self.screen.parity_forwards {
@@ -39,28 +39,31 @@ impl<'a> Sieve<'a> {
         }
 
         let (resolved, mut kept) = (ResolvedMarket::new(&market).map_err(in_parity)?, Vec::new());
-        for Mark { origin, contract, expiry, .. } in sound {
+        for ScreenedQuote { origin, contract, expiry, .. } in sound {
             self.cancel.checkpoint();
             let option = Black::new(&resolved, &contract).map_err(in_parity)?;
-            let mark = Mark::new(origin, &chain.quotes[origin.1], expiry, &option);
+            let quote = ScreenedQuote::new(origin, &chain.quotes[origin.1], expiry, &option);
             if self.keeps_tradable {
-                self.session.tradable.entry(mark.identity()).or_insert(mark);
+                self.session.tradable.entry(quote.identity()).or_insert(quote);
             }
-            match self.screen.objection(&mark).map_or_else(|| mark.with_volatility(&option).ok_or(Reason::Bounds), Err)
+            match self
+                .screen
+                .objection(&quote)
+                .map_or_else(|| quote.with_volatility(&option).ok_or(Reason::Bounds), Err)
             {
-                Ok(mark) => kept.push(mark),
+                Ok(quote) => kept.push(quote),
                 Err(reason) => self.drop(reason, 1),
             }
         }
         let (count, kept) = (kept.len(), arbitrage::without_arbitrage(kept));
         self.drop(Reason::Arbitrage, count - kept.len());
-        self.session.marks.extend(kept);
+        self.session.quotes.extend(kept);
         self.session.markets.insert(index, market);
         Ok(())
     }
 
     /// The quotes that are live, have two sides, and are not repeats.
-    fn sound_marks(&mut self, index: usize, chain: &Chain, market: &ResolvedMarket) -> Result<Vec<Mark>> {
+    fn sound_quotes(&mut self, index: usize, chain: &Chain, market: &ResolvedMarket) -> Result<Vec<ScreenedQuote>> {
         let (mut sound, mut expiries) = (Vec::new(), BTreeMap::new());
         for (i, quote) in chain.quotes.iter().enumerate() {
             self.cancel.checkpoint();
@@ -73,11 +76,11 @@ impl<'a> Sieve<'a> {
             let option =
                 Black::new(market, &quote.contract).map_err(|error| error.within(&format!("quotes[{i}].contract")))?;
             let expiry = *expiries.entry(maturity).or_insert_with(|| as_date(maturity, market.inputs));
-            let mark = Mark::new((index, i), quote, expiry, &option);
+            let quote = ScreenedQuote::new((index, i), quote, expiry, &option);
             if option.timeline().days_of_variance() <= 0.0 {
                 self.drop(Reason::Expired, 1);
-            } else if self.known.insert((mark.identity(), market.inputs.spot.to_bits())) {
-                sound.push(mark);
+            } else if self.known.insert((quote.identity(), market.inputs.spot.to_bits())) {
+                sound.push(quote);
             } else {
                 self.drop(Reason::Duplicate, 1);
             }

@@ -1,6 +1,6 @@
 //! Quick European values that are smooth in a model's parameters, for fits to differentiate.
 //!
-//! The engines adapt their grids to the model, which leaves tiny jumps. A sketch is laid out once, for one model, and
+//! The engines adapt their grids to the model, which leaves tiny jumps. A surrogate is laid out once, for one model, and
 //! then values that model's neighbours on the same nodes or the same random numbers. It checks no accuracy.
 
 use rayon::prelude::*;
@@ -13,18 +13,18 @@ use crate::model::{Dynamics, Family, Measure, Model, Shock, VarianceState};
 enum Layout {
     Analytic,
     Fourier,
-    Grid(grid::sketch::Layout),
+    Grid(grid::surrogate::Layout),
     Simulation,
 }
 
-pub(crate) struct Sketch<'a> {
+pub(crate) struct Surrogate<'a> {
     /// In the order of their states, and then of their days.
     smiles: &'a [Smile],
     layout: Layout,
     terms: Terms<'a>,
 }
 
-/// What a sketch needs besides the model and the options.
+/// What a surrogate needs besides the model and the options.
 #[derive(Clone, Copy)]
 pub(crate) struct Terms<'a> {
     /// What a constant mean is measured against.
@@ -33,16 +33,16 @@ pub(crate) struct Terms<'a> {
     pub cancel: &'a Cancel,
 }
 
-impl<'a> Sketch<'a> {
+impl<'a> Surrogate<'a> {
     pub fn new(model: &Model, states: &[VarianceState], smiles: &'a [Smile], terms: Terms<'a>) -> Self {
-        let decays = || fourier::sketch(model, states, smiles, terms.cancel).is_some_and(|(_, tail)| tail < 1e-6);
+        let decays = || fourier::surrogate(model, states, smiles, terms.cancel).is_some_and(|(_, tail)| tail < 1e-6);
         let layout = match model.family() {
             Family::Constant if model.shock() == Shock::Normal => Layout::Analytic,
             Family::HestonNandi { .. } if model.affine_factors().is_some() => Layout::Fourier,
             Family::AffineComponent if decays() => Layout::Fourier,
             family if family.has_one_factor() => {
                 let dynamics = Dynamics::new(model, Measure::Pricing, terms.daily_rate);
-                Layout::Grid(grid::sketch::Layout::new(&dynamics, states, smiles, terms.cancel))
+                Layout::Grid(grid::surrogate::Layout::new(&dynamics, states, smiles, terms.cancel))
             }
             _ => Layout::Simulation,
         };
@@ -61,12 +61,12 @@ impl<'a> Sketch<'a> {
                 };
                 self.smiles.iter().flat_map(values).collect()
             }
-            Layout::Fourier => fourier::sketch(model, states, self.smiles, cancel)?.0,
+            Layout::Fourier => fourier::surrogate(model, states, self.smiles, cancel)?.0,
             Layout::Grid(layout) => layout.time_values(&dynamics(), states, self.smiles, cancel),
             Layout::Simulation => {
                 let (dynamics, by_state) = (dynamics(), self.smiles.par_chunk_by(|a, b| a.state == b.state));
                 let values = |smiles: &[Smile]| {
-                    monte_carlo::sketch::time_values(&dynamics, &states[smiles[0].state], smiles, seed, cancel)
+                    monte_carlo::surrogate::time_values(&dynamics, &states[smiles[0].state], smiles, seed, cancel)
                 };
                 by_state.flat_map_iter(values).collect()
             }

@@ -8,7 +8,7 @@ use crate::numerics::{MOST_GROUPS, SCRAMBLINGS};
 use crate::pricing::job::Context;
 use crate::pricing::{Sampling, Valuation};
 
-const FIRST_RUNG: u64 = (2 * SCRAMBLINGS * GROUP) as u64;
+const FEWEST_PATHS: u64 = (2 * SCRAMBLINGS * GROUP) as u64;
 const _: () = assert!(SOBOL_PATHS == (MOST_GROUPS * GROUP) as u64);
 /// The European part of an American price leaves the rest of the target to the premium.
 const EUROPEAN_SHARE: f64 = 0.6;
@@ -28,22 +28,23 @@ impl Workload {
 
 /// Runs `simulate` on the jobs at the given positions, with the given paths, until each has its answer.
 ///
-/// A contract's rungs depend on its own errors alone, and so its answer on nothing else in the batch.
-pub(in crate::pricing) fn climb(
+/// A contract's path counts depend on its own errors alone, and so its answer on nothing else in the batch.
+pub(in crate::pricing) fn simulate_to_target(
     context: &Context,
     jobs: &[Workload],
     reads_every_day: bool,
     simulate: impl Fn(&[usize], u64) -> Vec<Result<Valuation>>,
 ) -> Result<Vec<Result<Valuation>>> {
     context.cancel.before_slow_work();
-    check_first_rung(context, jobs, reads_every_day)?;
+    check_fewest_paths(context, jobs, reads_every_day)?;
     let all: Vec<usize> = (0..jobs.len()).collect();
     let Some(target) = context.method.target_error else {
         let unit = if context.method.sampling() == Sampling::Sobol { SCRAMBLINGS * GROUP } else { GROUP };
         return Ok(simulate(&all, context.method.paths.next_multiple_of(unit as u64)));
     };
-    let (mut results, mut rungs) = (vec![None; jobs.len()], std::collections::BTreeMap::from([(FIRST_RUNG, all)]));
-    while let Some((paths, members)) = rungs.pop_first() {
+    let (mut results, mut by_path_count) =
+        (vec![None; jobs.len()], std::collections::BTreeMap::from([(FEWEST_PATHS, all)]));
+    while let Some((paths, members)) = by_path_count.pop_first() {
         check_simulation(context, jobs, &members, reads_every_day, paths).map_err(out_of_reach)?;
         for (i, result) in members.iter().copied().zip(simulate(&members, paths)) {
             let share = if jobs[i].has_premium_to_come { EUROPEAN_SHARE } else { 1.0 };
@@ -54,7 +55,7 @@ pub(in crate::pricing) fn climb(
                 results[i] = Some(result);
             } else if paths < SOBOL_PATHS && needed < 2.0 * SOBOL_PATHS as f64 {
                 let next = (needed as u64).max(2 * paths).next_power_of_two().min(SOBOL_PATHS);
-                rungs.entry(next).or_default().push(i);
+                by_path_count.entry(next).or_default().push(i);
             } else {
                 let message =
                     format!("its target_error would take about {needed:.1e} paths, above the limit of {SOBOL_PATHS}");
@@ -62,15 +63,19 @@ pub(in crate::pricing) fn climb(
             }
         }
     }
-    Ok(results.into_iter().map(|result| result.expect("every ladder has a top")).collect())
+    Ok(results.into_iter().map(|result| result.expect("the count of paths has a limit")).collect())
 }
 
 /// Refuses a batch that is too large for even the fewest paths that it could get.
-pub(in crate::pricing) fn check_first_rung(context: &Context, jobs: &[Workload], reads_every_day: bool) -> Result<()> {
+pub(in crate::pricing) fn check_fewest_paths(
+    context: &Context,
+    jobs: &[Workload],
+    reads_every_day: bool,
+) -> Result<()> {
     let all: Vec<usize> = (0..jobs.len()).collect();
     match context.method.target_error {
         None => check_simulation(context, jobs, &all, reads_every_day, context.method.paths),
-        Some(_) => check_simulation(context, jobs, &all, reads_every_day, FIRST_RUNG).map_err(out_of_reach),
+        Some(_) => check_simulation(context, jobs, &all, reads_every_day, FEWEST_PATHS).map_err(out_of_reach),
     }
 }
 

@@ -5,7 +5,7 @@ use rayon::prelude::*;
 use super::Criterion;
 use crate::calibration::Vector;
 use crate::calibration::losses::Residual;
-use crate::calibration::panel::{Loss, Mark, Session, marks, median};
+use crate::calibration::panel::{Loss, ScreenedQuote, Session, all_quotes, median};
 use crate::cancel::Cancel;
 use crate::error::{Error, Result};
 use crate::limits;
@@ -19,7 +19,7 @@ const CACHE_BYTES: u64 = 96 << 20;
 /// A spread counts as at least this share of its date's usual one, so that a locked quote cannot rule a fit.
 const NARROWEST_SPREAD: f64 = 0.1;
 
-pub(in crate::calibration) struct Yardstick<'a> {
+pub(in crate::calibration) struct QuotePricer<'a> {
     pub returns: &'a [f64],
     pub rate: f64,
     pub initial_variance: f64,
@@ -28,7 +28,7 @@ pub(in crate::calibration) struct Yardstick<'a> {
     pricer: Pricer,
 }
 
-impl<'a> Yardstick<'a> {
+impl<'a> QuotePricer<'a> {
     pub fn new(returns: &'a [f64], rate: f64, initial_variance: f64, criterion: Criterion, cancel: &'a Cancel) -> Self {
         Self { returns, rate, initial_variance, criterion, cancel, pricer: Pricer::new(CACHE_BYTES).until(cancel) }
     }
@@ -68,14 +68,14 @@ impl<'a> Yardstick<'a> {
         Ok(changes.fold(0.0, f64::max) / NUDGE)
     }
 
-    /// What the pricer itself gives for each mark of a date.
+    /// What the pricer itself gives for each quote of a date.
     pub fn value(&self, model: &Model, state: &VarianceState, session: &Session, greeks: bool) -> Valuations {
-        let mut order: Vec<usize> = (0..session.marks.len()).collect();
-        let chain = |i: usize| session.marks[i].origin.0;
+        let mut order: Vec<usize> = (0..session.quotes.len()).collect();
+        let chain = |i: usize| session.quotes[i].origin.0;
         order.sort_by_key(|&i| chain(i));
         let (mut results, mut warnings) = (Vec::with_capacity(order.len()), Vec::new());
         for batch in order.chunk_by(|&a, &b| chain(a) == chain(b)).flat_map(|all| all.chunks(limits::CONTRACTS)) {
-            let contracts: Vec<Contract> = batch.iter().map(|&i| session.marks[i].contract).collect();
+            let contracts: Vec<Contract> = batch.iter().map(|&i| session.quotes[i].contract).collect();
             let request = Request::new(model, state, &session.markets[&chain(batch[0])], &contracts);
             match self.pricer.value(&Request { method: self.criterion.method, greeks, ..request }) {
                 Ok(valuations) => {
@@ -89,34 +89,34 @@ impl<'a> Yardstick<'a> {
         Valuations { results: results.into_iter().map(|(_, result)| result).collect(), warnings }
     }
 
-    /// The price of every mark, and the pricer's warnings.
+    /// The price of every quote, and the pricer's warnings.
     pub fn prices(&self, model: &Model, states: &[VarianceState], sessions: &[Session]) -> Result<Prices> {
         let value = |(state, session)| self.value(model, state, session, false);
         let mut prices = Prices::default();
         for (valuations, session) in
             states.par_iter().zip(sessions).map(value).collect::<Vec<_>>().into_iter().zip(sessions)
         {
-            for (result, mark) in valuations.results.into_iter().zip(&session.marks) {
-                prices.values.push(at_mark(result, mark)?.price);
+            for (result, quote) in valuations.results.into_iter().zip(&session.quotes) {
+                prices.values.push(at_quote(result, quote)?.price);
             }
             prices.warnings.extend(valuations.warnings);
         }
         Ok(prices)
     }
 
-    /// What multiplies each mark's error before it is squared.
+    /// What multiplies each quote's error before it is squared.
     pub fn root_weights(&self, sessions: &[Session]) -> Vec<f64> {
         let of_session = |session: &Session| {
-            let width = |mark: &Mark| mark.spread.map_or(0.0, |(bid, ask)| ask - bid);
-            let usual = median(session.marks.iter().map(width).filter(|&width| width > 0.0).collect());
-            let weight = |mark: &Mark| match usual.filter(|_| self.criterion.weight_by_spread) {
+            let width = |quote: &ScreenedQuote| quote.spread.map_or(0.0, |(bid, ask)| ask - bid);
+            let usual = median(session.quotes.iter().map(width).filter(|&width| width > 0.0).collect());
+            let weight = |quote: &ScreenedQuote| match usual.filter(|_| self.criterion.weight_by_spread) {
                 Some(usual) => {
-                    let width = width(mark).max(NARROWEST_SPREAD * usual) * mark.sensitivity(self.criterion.loss);
-                    mark.weight.sqrt() / width.max(1e-12)
+                    let width = width(quote).max(NARROWEST_SPREAD * usual) * quote.sensitivity(self.criterion.loss);
+                    quote.weight.sqrt() / width.max(1e-12)
                 }
-                None => mark.weight.sqrt(),
+                None => quote.weight.sqrt(),
             };
-            session.marks.iter().map(weight).collect::<Vec<_>>()
+            session.quotes.iter().map(weight).collect::<Vec<_>>()
         };
         sessions.iter().flat_map(of_session).collect()
     }
@@ -129,10 +129,10 @@ pub(in crate::calibration) struct Prices {
 }
 
 /// An error of the contract's is named after its quote; one of the method's stays as it is.
-fn at_mark(result: Result<Valuation>, mark: &Mark) -> Result<Valuation> {
+fn at_quote(result: Result<Valuation>, quote: &ScreenedQuote) -> Result<Valuation> {
     result.map_err(|error| match error.field().starts_with("method") {
         true => error,
-        false => error.within(&format!("chains[{}].quotes[{}].contract", mark.origin.0, mark.origin.1)),
+        false => error.within(&format!("chains[{}].quotes[{}].contract", quote.origin.0, quote.origin.1)),
     })
 }
 
@@ -142,12 +142,12 @@ pub(in crate::calibration) fn weighted_errors(
     root_weights: &[f64],
     prices: impl IntoIterator<Item = f64>,
 ) -> Vector {
-    let errors = marks(sessions).zip(root_weights).zip(prices);
-    Vector::from_vec(errors.map(|((mark, weight), price)| weight * mark.error(loss, price)).collect())
+    let errors = all_quotes(sessions).zip(root_weights).zip(prices);
+    Vector::from_vec(errors.map(|((quote, weight), price)| weight * quote.error(loss, price)).collect())
 }
 
 impl Session {
-    /// Runs a function on each mark as an option in its market.
+    /// Runs a function on each quote as an option in its market.
     pub(in crate::calibration) fn map_options<T: Send>(
         &self,
         cancel: &Cancel,
@@ -155,17 +155,17 @@ impl Session {
     ) -> Vec<T> {
         let resolve = |(&chain, market)| (chain, ResolvedMarket::new(market).expect("the screen has resolved it"));
         let markets: std::collections::BTreeMap<usize, ResolvedMarket> = self.markets.iter().map(resolve).collect();
-        let apply = |(i, mark): (usize, &Mark)| {
+        let apply = |(i, quote): (usize, &ScreenedQuote)| {
             cancel.checkpoint();
-            function(i, &Black::new(&markets[&mark.origin.0], &mark.contract).expect("the screen has placed it"))
+            function(i, &Black::new(&markets[&quote.origin.0], &quote.contract).expect("the screen has placed it"))
         };
-        self.marks.par_iter().enumerate().map(apply).collect()
+        self.quotes.par_iter().enumerate().map(apply).collect()
     }
 
-    /// A residual for each mark that has a price.
+    /// A residual for each quote that has a price.
     pub(in crate::calibration) fn residuals(&self, prices: &[Option<f64>], cancel: &Cancel) -> Vec<Option<Residual>> {
         self.map_options(cancel, |i, option| {
-            prices[i].map(|price| Residual::new(&self.marks[i], price, option.implied_volatility(price)))
+            prices[i].map(|price| Residual::new(&self.quotes[i], price, option.implied_volatility(price)))
         })
     }
 }
@@ -173,8 +173,8 @@ impl Session {
 impl Criterion {
     pub(in crate::calibration) fn check(&self, sessions: &[Session]) -> Result<()> {
         self.method.check().map_err(|error| error.within("method"))?;
-        match marks(sessions).find(|mark| self.weight_by_spread && mark.spread.is_none()) {
-            Some(Mark { origin: (chain, quote), .. }) => Err(Error::invalid(
+        match all_quotes(sessions).find(|quote| self.weight_by_spread && quote.spread.is_none()) {
+            Some(ScreenedQuote { origin: (chain, quote), .. }) => Err(Error::invalid(
                 format!("chains[{chain}].quotes[{quote}]"),
                 "has no bid and ask, which weight_by_spread needs",
             )),

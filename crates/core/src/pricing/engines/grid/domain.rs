@@ -19,7 +19,7 @@ const ROWS: [usize; 6] = [24, 32, 48, 64, 96, 128];
 const MOST_ENTRIES: usize = 1 << 25;
 const MOST_WORK: usize = 1 << 34;
 
-/// All that a plan depends on besides the model. It is coarse, so that many quotes share one plan.
+/// All that a domain depends on besides the model. It is coarse, so that many quotes share one domain.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Sizing {
     /// The state's daily volatility is from half of `2^octave` to `2^octave`.
@@ -64,9 +64,9 @@ impl Sizing {
     }
 }
 
-/// One of a ladder of grids.
+/// One of a sequence of ever finer grids.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(super) struct Rung {
+pub(super) struct Refinement {
     /// From 1. Variance needs refining more than price does, so prices follow at every second level.
     pub level: u32,
     /// Names the grid that checks this level. It is coarser and narrower in every way, so that the
@@ -78,28 +78,28 @@ pub(super) struct Rung {
     pub has_kinks: bool,
 }
 
-pub(super) struct Plan {
+pub(super) struct Domain {
     sizing: Sizing,
     /// From the lowest and from the highest state.
     occupancies: [Occupancy; 2],
     /// The daily volatility that the axis of prices must resolve.
     calm: f64,
-    /// The values of `x` that the plan serves.
+    /// The values of `x` that the domain serves.
     core: (f64, f64),
     period: f64,
 }
 
-impl Plan {
+impl Domain {
     pub fn new(dynamics: &Dynamics, sizing: Sizing, cancel: &Cancel) -> Self {
         // One more day, for a valuation during the day before.
         let occupancies = sizing.volatilities().map(|start| Occupancy::new(dynamics, start, sizing.horizon + 1));
         let calm = occupancies[0].quantile(0.4).min(1.2 * sizing.volatilities()[0]);
-        let mut plan = Self { sizing, occupancies, calm, core: (0.0, 0.0), period: 0.0 };
-        let deviation = plan.occupancies[1].deviation();
-        let [left, right] = plan.reach_of_time_value(dynamics, deviation, cancel).map(|reach| reach + sizing.slack);
-        plan.core = (-left.min(4.0 * deviation + sizing.slack), right.min(4.0 * deviation + sizing.slack));
-        plan.period = (left + plan.core.1).max(right - plan.core.0).max(1.15 * (plan.core.1 - plan.core.0));
-        plan
+        let mut domain = Self { sizing, occupancies, calm, core: (0.0, 0.0), period: 0.0 };
+        let deviation = domain.occupancies[1].deviation();
+        let [left, right] = domain.reach_of_time_value(dynamics, deviation, cancel).map(|reach| reach + sizing.slack);
+        domain.core = (-left.min(4.0 * deviation + sizing.slack), right.min(4.0 * deviation + sizing.slack));
+        domain.period = (left + domain.core.1).max(right - domain.core.0).max(1.15 * (domain.core.1 - domain.core.0));
+        domain
     }
 
     /// How far time value reaches on each side of the strike, from a rough European sweep on a wide axis.
@@ -147,7 +147,7 @@ impl Plan {
     }
 
     /// `None` if it would be too large.
-    pub fn geometry(&self, Rung { level, is_check, widening, has_kinks }: Rung) -> Option<Geometry> {
+    pub fn geometry(&self, Refinement { level, is_check, widening, has_kinks }: Refinement) -> Option<Geometry> {
         let step = self.calm * (0.5 * self.sizing.shortest.sqrt()).min(if has_kinks { 1.4 } else { f64::INFINITY });
         let fewest = ((self.period / step).clamp(32.0, 1e7) as usize).next_power_of_two() << widening;
         let period = |price_level: u32| libm::ldexp(self.period, widening as i32) * 1.25_f64.powi(price_level as i32);
@@ -169,7 +169,7 @@ impl Plan {
     }
 }
 
-impl Cached for Plan {
+impl Cached for Domain {
     fn bytes(&self) -> usize {
         12 << 10
     }
