@@ -25,8 +25,11 @@ fn valuation(
     method: Method,
     cached: bool,
 ) -> impl FnMut(&mut criterion::Bencher) {
-    let (pricer, variance) = (Pricer::new(64 << 20), model.stationary_variance().unwrap_or(2e-4));
-    let (mut state, mut market, mut calls) = (VarianceState::new(variance), Market::new(100.0, 0.06, 0.0), 0_u32);
+    let pricer = Pricer::new(64 << 20);
+    let variance = model.stationary_variance().unwrap_or(2e-4);
+    let mut state = VarianceState::new(variance);
+    let mut market = Market::new(100.0, 0.06, 0.0);
+    let mut calls = 0_u32;
     move |bencher| {
         bencher.iter(|| {
             calls += 1;
@@ -108,7 +111,9 @@ fn time_to_error(criterion: &mut Criterion) {
     let mut method = Method::using(Engine::MonteCarlo);
     method.target_error = Some(1e-4);
     let model = models::model(Family::Gjr, &[2e-6, 0.024, 0.93, 0.059], 0.1);
-    let (pricer, state, market) = (Pricer::default(), VarianceState::new(2e-4), Market::new(100.0, 0.06, 0.0));
+    let pricer = Pricer::default();
+    let state = VarianceState::new(2e-4);
+    let market = Market::new(100.0, 0.06, 0.0);
     let put = [option(Side::Put, Exercise::European, 100.0, 126)];
     criterion.benchmark_group("sobol").bench_function("to-error", |bencher| {
         bencher.iter(|| {

@@ -26,13 +26,15 @@ fn seconds(model: &Model, exercise: Exercise, mut method: Method, size: Size) ->
     };
     let contracts: Vec<Contract> =
         (0..size.strikes).flat_map(|step| [put(size.days / 2, step), put(size.days, step)]).collect();
-    let (state, market) = (VarianceState::new(model.stationary_variance().unwrap()), Market::new(100.0, 0.06, 0.0));
+    let state = VarianceState::new(model.stationary_variance().unwrap());
+    let market = Market::new(100.0, 0.06, 0.0);
     let mut request = Request::new(model, &state, &market, &contracts);
     method.paths = size.paths;
     request.method = method;
     let pool = rayon::ThreadPoolBuilder::new().num_threads(size.threads).build().unwrap();
     let run = || {
-        let (pricer, start) = (Pricer::default(), Instant::now());
+        let pricer = Pricer::default();
+        let start = Instant::now();
         assert!(pricer.value(&request).unwrap().results.iter().all(Result::is_ok));
         start.elapsed().as_secs_f64()
     };
@@ -40,7 +42,8 @@ fn seconds(model: &Model, exercise: Exercise, mut method: Method, size: Size) ->
 }
 
 fn main() {
-    let (simulated, mut sobol) = (Method::using(Engine::MonteCarlo), Method::using(Engine::MonteCarlo));
+    let simulated = Method::using(Engine::MonteCarlo);
+    let mut sobol = Method::using(Engine::MonteCarlo);
     sobol.sampling = Sampling::Sobol;
     let threads = std::thread::available_parallelism().map_or(1, usize::from);
     let base = Size { threads: 1, paths: 32_768, days: 30, strikes: 5 };

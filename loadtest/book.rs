@@ -11,7 +11,8 @@ use crate::support::{number, simulated_closes};
 const UNDERLYINGS: usize = 1000;
 
 pub fn million_positions() -> bool {
-    let (mut server, closes) = (Server::start(), simulated_closes(250, 1));
+    let mut server = Server::start();
+    let closes = simulated_closes(250, 1);
     for i in 0..UNDERLYINGS {
         // No two share a model, so none is served from another's cache.
         let omega = 3e-6 + 2e-9 * i as f64;
@@ -25,7 +26,8 @@ pub fn million_positions() -> bool {
     }
     let [small, large] = [100_000, 1_000_000].map(|count| {
         server.restart(&[]);
-        let (seconds, megabytes) = (revalue(&server, count, number(&closes[249]["close"])), server.megabytes("VmHWM"));
+        let seconds = revalue(&server, count, number(&closes[249]["close"]));
+        let megabytes = server.megabytes("VmHWM");
         println!("  {count} positions with Greeks, from a cold start: {seconds:.1} s, at most {megabytes:.0} MB");
         (seconds, megabytes)
     });

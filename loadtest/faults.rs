@@ -49,7 +49,9 @@ fn audit(server: &Server, writer: usize, acknowledged: usize) -> Option<usize> {
 pub fn writes() -> bool {
     let closes = simulated_closes(7500, 1);
     on_each_store(|store, server| {
-        let (start, server, closes) = (Instant::now(), &server, &closes);
+        let start = Instant::now();
+        let server = &server;
+        let closes = &closes;
         let writer = |i| move || write(server, i, closes, 0, || start.elapsed().as_secs() < 3);
         let counts = std::thread::scope(|scope| {
             std::array::from_fn::<_, WRITERS, _>(|i| scope.spawn(writer(i))).map(|each| each.join().unwrap())
@@ -63,13 +65,15 @@ pub fn writes() -> bool {
 pub fn kill() -> bool {
     let closes = simulated_closes(7500, 1);
     on_each_store(|store, mut server| {
-        let (mut counts, mut total) = ([0; WRITERS], 0);
+        let mut counts = [0; WRITERS];
+        let mut total = 0;
         for round in 0..ROUNDS {
             // New names now and then keep the histories within the closes at hand.
             let first = round as usize / 10 * WRITERS;
             counts = if round % 10 == 0 { [0; WRITERS] } else { counts };
             let acknowledged = std::thread::scope(|scope| {
-                let (server, closes) = (&server, &closes);
+                let server = &server;
+                let closes = &closes;
                 let writers: [_; WRITERS] =
                     std::array::from_fn(|i| scope.spawn(move || write(server, first + i, closes, counts[i], || true)));
                 std::thread::sleep(Duration::from_millis(10 + round * 7 % 50));
@@ -118,7 +122,8 @@ pub fn no_room() -> bool {
         println!("  {store}: writes failed after {acknowledged} closes, and went on once there was room");
         acknowledged < closes.len() && can_quote && audit(server, 0, after) == Some(after)
     };
-    let (embedded, cluster) = (Server::start(), Cluster::new());
+    let embedded = Server::start();
+    let cluster = Cluster::new();
     let shared = Server::with_settings(&[("GARCHD_DATABASE_URL", &cluster.url())]);
     let limit_postgres = |bytes: &str| {
         if bytes == "unlimited" {

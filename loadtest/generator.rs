@@ -39,12 +39,14 @@ pub fn open_loop<F: Future<Output = Result<(), Status>> + Send + 'static>(
     seconds: f64,
     call: impl Fn() -> F,
 ) -> Tally {
-    let (start, (sender, outcomes)) = (Instant::now(), std::sync::mpsc::channel());
+    let start = Instant::now();
+    let (sender, outcomes) = std::sync::mpsc::channel();
     for number in 0..(rate * seconds) as u64 {
         let due = start + Duration::from_secs_f64(number as f64 / rate);
         // A plain sleep is finer than the runtime's timer, which counts in milliseconds.
         std::thread::sleep(due.saturating_duration_since(Instant::now()));
-        let (reply, sender) = (call(), sender.clone());
+        let reply = call();
+        let sender = sender.clone();
         RUNTIME.spawn(async move { sender.send((reply.await.map_err(|status| status.code()), due.elapsed())) });
     }
     drop(sender);

@@ -30,7 +30,8 @@ fn price(server: &Server, request: &Value) -> impl Fn() -> Call + Clone + use<> 
     let client = rpc::garch_service_client::GarchServiceClient::new(connect(&server.url));
     let request: rpc::PriceRequest = from_json(request).unwrap();
     move || {
-        let (mut client, request) = (client.clone(), request.clone());
+        let mut client = client.clone();
+        let request = request.clone();
         Box::pin(async move { client.price(request).await.map(drop) })
     }
 }
@@ -54,13 +55,14 @@ fn evaluation(server: &Server, closes: &[Value]) -> rpc::EvaluateRequest {
 
 pub fn throughput() -> bool {
     let (server, _) = server();
-    let (quote, health) =
-        (price(&server, &quote_of(json!({"underlying": "A"}))), HealthClient::new(connect(&server.url)));
+    let quote = price(&server, &quote_of(json!({"underlying": "A"})));
+    let health = HealthClient::new(connect(&server.url));
     let check = move || {
         let mut health = health.clone();
         async move { health.check(HealthCheckRequest::default()).await.map(drop) }
     };
-    let (mut checks, mut quotes) = (0.0_f64, 0.0_f64);
+    let mut checks = 0.0_f64;
+    let mut quotes = 0.0_f64;
     for _ in 0..3 {
         (checks, quotes) =
             (checks.max(capacity(128, 2.0, check.clone())), quotes.max(capacity(128, 2.0, quote.clone())));
@@ -76,13 +78,15 @@ pub fn priority() -> bool {
     let calls = calls.map(|(name, rate, request)| (name, rate, price(&server, &request)));
     let idle = calls.each_ref().map(|(_, rate, call)| open_loop(*rate, 5.0, call));
 
-    let (mut fitter, mut booker, fit) = (server.client(), server.client(), evaluation(&server, &closes));
+    let mut fitter = server.client();
+    let mut booker = server.client();
+    let fit = evaluation(&server, &closes);
     let setup = json!({"method": {"engine": "ENGINE_MONTE_CARLO"}, "scenarios": vec![json!({}); 50]});
     let positions = vec![json!({"underlying": "A", "contract": put(95.0, 250), "quantity": 1}); 20_000];
     let book: rpc::RevalueRequest = from_json(&json!({"setup": setup, "positions": positions})).unwrap();
     let heavy = RUNTIME.spawn(async move {
-        let (mut fit, mut book) =
-            (fitter.evaluate(fit).await?.into_inner(), booker.revalue(tokio_stream::once(book)).await?.into_inner());
+        let mut fit = fitter.evaluate(fit).await?.into_inner();
+        let mut book = booker.revalue(tokio_stream::once(book)).await?.into_inner();
         loop {
             tokio::select! {
                 message = fit.message() => drop(message?.expect("the fit outlasts the run")),
@@ -112,7 +116,11 @@ pub fn overload() -> bool {
     let before = open_loop(0.3 * peak, 4.0, &call);
     println!("  peak {peak:.0}/s\n  before, at 0.3 of it: {before}");
     // A shared machine's speed drifts, so each flood is set against the peaks just before and after it.
-    let (mut last_peak, mut goodput, mut peaks, mut memory, mut failed) = (peak, 0.0, 0.0, Vec::new(), 0);
+    let mut last_peak = peak;
+    let mut goodput = 0.0;
+    let mut peaks = 0.0;
+    let mut memory = Vec::new();
+    let mut failed = 0;
     for _ in 0..4 {
         let flood = open_loop(5.0 * last_peak, 4.0, &call);
         memory.push(server.megabytes("VmRSS"));
@@ -147,7 +155,8 @@ pub fn cancel() -> bool {
         ("fit", None),
     ] {
         let stop_after = |milliseconds: u64| {
-            let (mut client, fit) = (server.client(), fit.clone());
+            let mut client = server.client();
+            let fit = fit.clone();
             let request: Option<rpc::PriceRequest> = request.as_ref().map(|request| from_json(request).unwrap());
             let call = RUNTIME.spawn(async move {
                 match request {

@@ -78,7 +78,8 @@ impl CopyStore {
             url if url.contains("://") => settings.database_at(url),
             directory => Ok(Location::Directory(directory.into())),
         };
-        let (from, to) = (locate(&self.from).context("FROM")?, locate(&self.to).context("TO")?);
+        let from = locate(&self.from).context("FROM")?;
+        let to = locate(&self.to).context("TO")?;
         let count = tokio::task::spawn_blocking(move || from.copy_to(&to)).await??;
         output::tables(&[Table::of_facts(vec![("underlyings copied", count.to_string())])])
     }

@@ -111,7 +111,8 @@ impl BookFlags {
         {
             bail!("{flag} names {}, which the book does not hold", quoted(name));
         }
-        let (common, count) = (self.market.of_underlying("")?, names.len());
+        let common = self.market.of_underlying("")?;
+        let count = names.len();
         let mixed = format!("the book holds {count} underlyings");
         ensure!(count < 2 || common.spot.is_none(), "{mixed}, so a spot must name its own: give --spot NAME=PRICE");
         ensure!(
@@ -128,7 +129,8 @@ impl BookFlags {
 
 /// A flag decides. Else a weekly root such as SPXW is its index's, unless it is stored under its own name.
 async fn rename_roots(entries: &mut [Entry], sheet: &Sheet, client: &mut Client, files: &FileFlags) {
-    let (mut names, mut spellings) = (BTreeMap::new(), BTreeMap::new());
+    let mut names = BTreeMap::new();
+    let mut spellings = BTreeMap::new();
     for root in BTreeSet::from_iter(entries.iter().map(|entry| entry.position.underlying.clone())) {
         let name = match (files.named_underlying(&root), listed_underlying(&root)) {
             (Some(name), _) => name,

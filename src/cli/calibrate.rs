@@ -65,7 +65,8 @@ impl Calibrate {
             "--publish takes one model; rank them first, then publish the one you choose"
         );
         let page = self.report.as_deref().map(PendingFile::create).transpose()?;
-        let (market, has_quotes) = (self.market.message()?, self.quotes.quotes.is_some());
+        let market = self.market.message()?;
+        let has_quotes = self.quotes.quotes.is_some();
         let only_the_rate = rpc::Market { rate: market.rate, calendar: market.calendar.clone(), ..Default::default() };
         ensure!(
             has_quotes || market == only_the_rate,
@@ -143,7 +144,8 @@ async fn fit_all(
     template: &rpc::CalibrateRequest,
     forms: &[Form],
 ) -> Result<Vec<(Form, Result<rpc::CalibrateResponse>)>> {
-    let (bars, turns) = (Bars::default(), std::sync::Arc::new(tokio::sync::Semaphore::new(4)));
+    let bars = Bars::default();
+    let turns = std::sync::Arc::new(tokio::sync::Semaphore::new(4));
     let mut running = Vec::new();
     for &form in forms {
         let turn = turns.clone().acquire_owned().await?;

@@ -23,7 +23,9 @@ pub(super) struct List {
 
 impl List {
     pub async fn run(self) -> Result<()> {
-        let (mut client, mut found, mut page_token) = (self.connection.open().await?, Vec::new(), String::new());
+        let mut client = self.connection.open().await?;
+        let mut found = Vec::new();
+        let mut page_token = String::new();
         loop {
             page_token = if let Some(name) = self.versions.clone() {
                 let page =

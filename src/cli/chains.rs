@@ -84,8 +84,8 @@ impl QuoteFlags {
     pub fn read(&self, market: &rpc::Market, history: &History, files: &FileFlags) -> Result<Vec<rpc::Chain>> {
         let Some(path) = &self.quotes else { return Ok(Vec::new()) };
         let sheet = Sheet::read(path, Kind::Quotes, files, super::output::tell)?;
-        let (market, has_spreads) =
-            (with_heading(&sheet, market.clone()), sheet.has(Role::Bid) && sheet.has(Role::Ask));
+        let market = with_heading(&sheet, market.clone());
+        let has_spreads = sheet.has(Role::Bid) && sheet.has(Role::Ask);
         ensure!(
             has_spreads || sheet.has(Role::Price),
             "{}: no column is known as the price, or as the bid and the ask; name them with --column price=TITLE, or bid= and ask=, \
@@ -122,7 +122,9 @@ fn read_quote(row: &Row, contract: rpc::Contract, has_spreads: bool) -> Result<r
 
 /// Strikes are listed around the spot. Whole ones at about a thousand times it are in thousandths, as in OCC symbols.
 fn settle_strikes(sheet: &Sheet, chains: &mut [rpc::Chain], history: &History) -> Result<()> {
-    let (mut ratios, mut is_whole, mut is_sure) = (Vec::new(), true, true);
+    let mut ratios = Vec::new();
+    let mut is_whole = true;
+    let mut is_sure = true;
     for chain in chains.iter() {
         let market = chain.market.as_ref();
         let own = market.and_then(|market| market.spot.or_else(|| history.close_on(&market.valuation_date)));

@@ -175,7 +175,9 @@ pub(super) struct RowMarket {
 
 impl RowMarket {
     pub fn read(row: &Row) -> Result<Self> {
-        let (spot, rate, dividend_yield) = (row.number(Role::Spot)?, row.number(Role::Rate)?, row.number(Role::Yield)?);
+        let spot = row.number(Role::Spot)?;
+        let rate = row.number(Role::Rate)?;
+        let dividend_yield = row.number(Role::Yield)?;
         Ok(Self { spot, rate, dividend_yield, date: row.date(Role::Date)? })
     }
 

@@ -111,7 +111,8 @@ impl Evaluate {
 }
 
 async fn evaluate(mut client: Client, request: rpc::EvaluateRequest) -> Result<rpc::Evaluation> {
-    let (mut stream, bar) = (answer(client.evaluate(request).await)?, Bars::default().add("evaluate"));
+    let mut stream = answer(client.evaluate(request).await)?;
+    let bar = Bars::default().add("evaluate");
     while let Some(message) = stream.message().await.map_err(refusal)? {
         match message.event {
             Some(Event::Result(evaluation)) => return Ok(evaluation),

@@ -61,7 +61,8 @@ pub(super) fn read_positions(sheet: &Sheet, style: &Style, multiplier: Option<f6
 impl<'a> Reader<'a> {
     fn read(&mut self, row: &Row<'a>) -> Result<Option<Entry>> {
         self.heading = self.heading.max(row.heading().filter(|(_, title)| is_ticker(title)));
-        let (line, id) = (row.line(), row.text(Role::Id).or(row.text(Role::Symbol)).unwrap_or_default().to_owned());
+        let line = row.line();
+        let id = row.text(Role::Id).or(row.text(Role::Symbol)).unwrap_or_default().to_owned();
         let position = match holding(row)? {
             Holding::Option => self.option(row)?,
             Holding::Shares => rpc::Position { id, ..self.shares(row)? },
@@ -91,7 +92,8 @@ impl<'a> Reader<'a> {
             None => row.text(Role::Symbol),
         };
         let underlying = row.need(Role::Underlying, row.text(Role::Underlying).or(root))?.to_owned();
-        let (contracts, mut contract) = (quantity(row)?, self.contracts.read(row)?);
+        let contracts = quantity(row)?;
+        let mut contract = self.contracts.read(row)?;
         let mut multiplier =
             stated_multiplier(row)?.or(symbol.as_ref().and_then(|symbol| symbol.multiplier)).or(self.multiplier);
         if multiplier.is_none() {
@@ -107,7 +109,8 @@ impl<'a> Reader<'a> {
                 None => {}
             }
         }
-        let (id, quantity) = (std::mem::take(&mut contract.id), contracts * multiplier.unwrap_or(1.0));
+        let id = std::mem::take(&mut contract.id);
+        let quantity = contracts * multiplier.unwrap_or(1.0);
         Ok(rpc::Position { id, underlying, contract: Some(contract), quantity, is_underlying: false })
     }
 
@@ -133,7 +136,8 @@ fn without_sector(text: &str) -> &str {
 }
 
 fn holding(row: &Row) -> Result<Holding> {
-    let (symbol, underlying) = (row.text(Role::Symbol), row.text(Role::Underlying));
+    let symbol = row.text(Role::Symbol);
+    let underlying = row.text(Role::Underlying);
     let name = symbol.or(row.text(Role::Description)).or(underlying).unwrap_or_default();
     let class_text =
         [Role::Class, Role::Type].into_iter().filter_map(|role| row.text(role)).find(|text| Class::of(text).is_some());
@@ -224,7 +228,8 @@ fn stated_multiplier(row: &Row) -> Result<Option<f64>> {
 }
 
 fn implied_multiplier(row: &Row, contracts: f64) -> Option<f64> {
-    let (value, price) = (market_value(row)?.abs(), row.number(Role::Price).ok()??);
+    let value = market_value(row)?.abs();
+    let price = row.number(Role::Price).ok()??;
     let fits = |multiplier: &f64| {
         let units = (multiplier * contracts).abs();
         value > 0.0 && (value / units - price).abs() <= f64::min(0.005 + 0.01 * price, 0.5 * price)

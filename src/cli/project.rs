@@ -44,7 +44,8 @@ pub(super) struct Forecast {
 impl Forecast {
     pub async fn run(self) -> Result<()> {
         let Projection { source, days, measure, seed, market, historical, connection } = self.projection;
-        let (source, market) = (Some(source.message()), Some(historical.apply(market.message()?)));
+        let source = Some(source.message());
+        let market = Some(historical.apply(market.message()?));
         let request = rpc::ForecastRequest {
             source,
             market,
@@ -86,7 +87,8 @@ impl Simulate {
     /// With `--json`, each message of the stream is one line.
     pub async fn run(self) -> Result<()> {
         let Projection { source, days, measure, seed, market, historical, connection } = self.projection;
-        let (source, market) = (Some(source.message()), Some(historical.apply(market.message()?)));
+        let source = Some(source.message());
+        let market = Some(historical.apply(market.message()?));
         let request = rpc::SimulateRequest {
             source,
             market,

@@ -82,7 +82,8 @@ impl Revalue {
             self.scenarios.as_deref().map(|path| read_scenarios(path, &self.files)).transpose()?.unwrap_or_default(),
         ]
         .concat();
-        let (method, underlyings) = (Some(self.method.message()), std::mem::take(&mut book.terms));
+        let method = Some(self.method.message());
+        let underlyings = std::mem::take(&mut book.terms);
         let setup = rpc::RevalueSetup { scenarios, market: None, underlyings, method, omit_greeks: self.no_greeks };
 
         let mut file = self.output.as_deref().map(PendingFile::create).transpose()?;
@@ -115,7 +116,9 @@ async fn write_values(
     out: &mut dyn Write,
 ) -> Result<RunTotals> {
     let names: Vec<String> = setup.scenarios.iter().map(|scenario| inert(&scenario.name)).collect();
-    let (mut setup, to_send, count) = (Some(setup), book.clone(), book.entries.len());
+    let mut setup = Some(setup);
+    let to_send = book.clone();
+    let count = book.entries.len();
     // A row that could not be read goes too, and fails, so that the server's counts are the book's.
     let messages = (0..count).step_by(POSITIONS_PER_MESSAGE).map(move |first| rpc::RevalueRequest {
         setup: setup.take(),
@@ -126,8 +129,9 @@ async fn write_values(
             .collect(),
     });
     let mut replies = answer(client.revalue(tokio_stream::iter(messages)).await)?;
-    let (mut writer, bar, mut run) =
-        (csv::Writer::from_writer(out), Bars::default().add("revalue"), RunTotals::default());
+    let mut writer = csv::Writer::from_writer(out);
+    let bar = Bars::default().add("revalue");
+    let mut run = RunTotals::default();
     writer.write_record(COLUMNS)?;
     loop {
         let message = replies.message().await.map_err(refusal)?.context("the server ended the call with no totals")?;
@@ -192,7 +196,8 @@ fn cells(result: &reply::Result, failure: Option<&str>, quantity: f64, scenarios
 
 /// Text that no spreadsheet will take for a formula, whichever separator it splits on.
 fn inert(text: &str) -> String {
-    let (mut safe, mut at_start) = (String::new(), true);
+    let mut safe = String::new();
+    let mut at_start = true;
     for character in output::printable(text).chars() {
         if at_start && "=+-@＝＋－＠".contains(character) {
             safe.push('\'');

@@ -13,7 +13,8 @@ pub(super) fn read_scenarios(path: &Path, files: &FileFlags) -> Result<Vec<rpc::
     let sheet = Sheet::read(path, Kind::Scenarios, files, super::output::tell)?;
     let mut scenarios: Vec<rpc::Scenario> = Vec::new();
     for row in sheet.rows() {
-        let (name, days_passed) = (row.need(Scenario, row.text(Scenario))?.to_owned(), row.count(DaysPassed)?);
+        let name = row.need(Scenario, row.text(Scenario))?.to_owned();
+        let days_passed = row.count(DaysPassed)?;
         let scenario = match scenarios.iter().rposition(|scenario| scenario.name == name) {
             Some(known) => &mut scenarios[known],
             None => scenarios.push_mut(rpc::Scenario {

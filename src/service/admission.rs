@@ -83,7 +83,8 @@ impl Pool {
             })
             .build()?;
         // One turn more than threads, so that none idles while the next job is woken.
-        let (turns, patience) = (Arc::new(Semaphore::new(threads + 1)), patience.as_secs_f64());
+        let turns = Arc::new(Semaphore::new(threads + 1));
+        let patience = patience.as_secs_f64();
         let load = Mutex::new(Load { jobs: 0, shed: 0, cost: 0.0, record: (1e-3, 1e-3) });
         Ok(Arc::new(Self { name, threads: built, turns, patience, load }))
     }
@@ -148,7 +149,8 @@ impl Place {
     ) -> Result<T, Status> {
         let pool = self.pool.clone();
         let turn = pool.turns.clone().acquire_owned().await.expect("it is never closed");
-        let ((sender, receiver), (cancel, _on_drop)) = (oneshot::channel(), Cancel::new());
+        let (sender, receiver) = oneshot::channel();
+        let (cancel, _on_drop) = Cancel::new();
         let span = tracing::info_span!("compute", lane = pool.name);
         pool.threads.spawn_fifo(move || {
             let start = Instant::now();

@@ -44,7 +44,8 @@ impl Backend {
         request: &rpc::CalibrateRequest,
         monitor: Monitor,
     ) -> Result<rpc::CalibrateResponse> {
-        let (name, target) = (request.underlying.as_str(), target(request)?);
+        let name = request.underlying.as_str();
+        let target = target(request)?;
         if request.publish {
             check_name(name)?;
         }

@@ -37,8 +37,8 @@ impl Backend {
     }
 
     pub(super) fn list_versions(&self, request: &rpc::ListVersionsRequest) -> Result<rpc::ListVersionsResponse> {
-        let (size, latest) =
-            (page_size(request.page_size)?, by_name(&request.name, |name| self.store.get(name, None))?);
+        let size = page_size(request.page_size)?;
+        let latest = by_name(&request.name, |name| self.store.get(name, None))?;
         let newest = match request.page_token.as_str() {
             "" => latest.version,
             token => token.parse().map_err(|_| Error::invalid("page_token", "is not one that this call gave"))?,

@@ -26,7 +26,9 @@ pub(super) fn of_valuation(request: &rpc::PriceRequest, greeks: bool, model: &Mo
             .map_or(0.0, |(from, to): (Date, Date)| from.duration_until(to).as_hours() as f64 / 35.0),
         None => 0.0,
     };
-    let (mut longest, mut americans, mut american_days) = (0.0_f64, 0.0, 0.0);
+    let mut longest = 0.0_f64;
+    let mut americans = 0.0;
+    let mut american_days = 0.0;
     for contract in &request.contracts {
         let days = days(contract).clamp(0.0, garchd_core::limits::TRADING_DAYS.into());
         longest = longest.max(days);
@@ -34,7 +36,8 @@ pub(super) fn of_valuation(request: &rpc::PriceRequest, greeks: bool, model: &Mo
             (americans, american_days) = (americans + 1.0, american_days + days);
         }
     }
-    let (method, count) = (request.method.unwrap_or_default(), request.contracts.len() as f64);
+    let method = request.method.unwrap_or_default();
+    let count = request.contracts.len() as f64;
     let is_named = method.engine() == rpc::Engine::MonteCarlo;
     let has_grid = model.family().has_one_factor() && !is_named;
     let has_formula = model.is_affine() && !is_named;

@@ -42,8 +42,10 @@ impl Backend {
     /// They end at 100, so that strikes are easy to choose.
     fn simulated_closes(&self, model: &Model, seed: u64) -> Result<Vec<Observation>> {
         let calendar = Calendar::weekdays();
-        let (start, end) = (date(2015, 12, 31), date(2025, 12, 31));
-        let (state, market) = (&model.stationary_state()?, &Market::new(1.0, RATE, 0.0));
+        let start = date(2015, 12, 31);
+        let end = date(2025, 12, 31);
+        let state = &model.stationary_state()?;
+        let market = &Market::new(1.0, RATE, 0.0);
         let trading_days = calendar.count(start, end) as u32;
         let projection = Projection { model, state, market, measure: Measure::Physical, trading_days, paths: 1, seed };
         let prices = self.pricer.simulate(&projection)?.paths(0..1)?.0.remove(0).prices;

@@ -26,7 +26,8 @@ impl Dispatcher {
         if let Some(found) = self.backend.source_in_memory(source).map_err(within)? {
             return Ok(found);
         }
-        let (name, version) = (source.underlying.clone(), source.version);
+        let name = source.underlying.clone();
+        let version = source.version;
         let fetch = move |backend: &Backend| backend.store.get(&name, version).map_err(within);
         Ok(Source::Stored(self.on_store(cost::READ, fetch).await?.into_inner()))
     }
@@ -79,7 +80,8 @@ impl GarchService for Dispatcher {
 
     async fn calibrate(&self, request: Request<rpc::CalibrateRequest>) -> Reply<rpc::CalibrateResponse> {
         require_writer(&request, request.get_ref().publish)?;
-        let (cost, request) = (cost::of_fit(request.get_ref()), request.into_inner());
+        let cost = cost::of_fit(request.get_ref());
+        let request = request.into_inner();
         let job = move |backend: &Backend, cancel: &Cancel| backend.calibrate(&request, Monitor::silent(cancel));
         self.run(&self.pools.fits, cost, job).await.map(Response::new)
     }
@@ -94,7 +96,8 @@ impl GarchService for Dispatcher {
         use rpc::CalibrateWithProgressResponse as Message;
         require_writer(&request, request.get_ref().calibration.as_ref().is_some_and(|fit| fit.publish))?;
         let request = wire::required(request.into_inner().calibration, "calibration")?;
-        let (backend, (listener, reports)) = (self.backend.clone(), reports());
+        let backend = self.backend.clone();
+        let (listener, reports) = reports();
         let job = self.pools.fits.run(cost::of_fit(&request), move |cancel| {
             Ok(Message {
                 event: Some(Event::Result(backend.calibrate(&request, Monitor { cancel, listener: &listener })?)),
@@ -108,7 +111,9 @@ impl GarchService for Dispatcher {
     async fn evaluate(&self, request: Request<rpc::EvaluateRequest>) -> Reply<Self::EvaluateStream> {
         use evaluate_response::Event;
         use rpc::EvaluateResponse as Message;
-        let (backend, request, (listener, reports)) = (self.backend.clone(), request.into_inner(), reports());
+        let backend = self.backend.clone();
+        let request = request.into_inner();
+        let (listener, reports) = reports();
         let job = self.pools.fits.run(cost::of_evaluation(&request), move |cancel| {
             Ok(Message {
                 event: Some(Event::Result(backend.evaluate(&request, Monitor { cancel, listener: &listener })?)),
@@ -142,8 +147,8 @@ impl GarchService for Dispatcher {
 
     async fn forecast(&self, request: Request<rpc::ForecastRequest>) -> Reply<rpc::ForecastResponse> {
         let request = request.into_inner();
-        let (source, cost) =
-            (self.source(request.source.as_ref(), request.market.as_ref()).await?, cost::of_forecast(&request));
+        let source = self.source(request.source.as_ref(), request.market.as_ref()).await?;
+        let cost = cost::of_forecast(&request);
         self.run(self.pool_for(cost), cost, move |backend, cancel| backend.forecast(&source, &request, cancel))
             .await
             .map(Response::new)
@@ -153,7 +158,8 @@ impl GarchService for Dispatcher {
 
     async fn simulate(&self, request: Request<rpc::SimulateRequest>) -> Reply<Self::SimulateStream> {
         const PER_MESSAGE: f64 = 2e-3;
-        let (request, pool) = (request.into_inner(), self.pools.books.clone());
+        let request = request.into_inner();
+        let pool = self.pools.books.clone();
         let source = self.source(request.source.as_ref(), request.market.as_ref()).await?;
         let mut messages = self.run(&pool, PER_MESSAGE, move |backend, _| backend.simulate(&source, &request)).await?;
         self.streams.start(async move |outlet| {

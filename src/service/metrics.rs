@@ -51,7 +51,9 @@ pub(super) struct Metrics {
 
 impl Metrics {
     pub fn new() -> Self {
-        let (mut registry, requests, dispatcher) = (Registry::default(), Family::default(), Arc::new(OnceLock::new()));
+        let mut registry = Registry::default();
+        let requests = Family::default();
+        let dispatcher = Arc::new(OnceLock::new());
         let seconds: Family<_, _, fn() -> Histogram> =
             Family::new_with_constructor(|| Histogram::new(exponential_buckets(25e-6, 2.5, 18)));
         registry.register("garchd_requests", "Calls that have ended", requests.clone());

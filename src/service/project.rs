@@ -49,7 +49,8 @@ impl Backend {
         let (model, state) = source.model_and_state()?;
         let (market, mut warnings) = self.market(request.market.as_ref(), source)?;
         let rpc::SimulateRequest { trading_days, paths, .. } = *request;
-        let (measure, seed) = (measure(request.measure)?, request.seed.unwrap_or(Method::default().seed));
+        let measure = measure(request.measure)?;
+        let seed = request.seed.unwrap_or(Method::default().seed);
         let simulation =
             self.pricer.simulate(&Projection { model, state, market: &market, measure, trading_days, paths, seed })?;
         warnings.extend_from_slice(simulation.warnings());

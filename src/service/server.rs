@@ -30,7 +30,9 @@ const KEEPALIVE: Duration = Duration::from_secs(30);
 
 /// Serves until a signal asks it to stop. Every setting is checked before anything is created.
 pub(crate) async fn serve(settings: Settings, demo: bool) -> Result<()> {
-    let (calendars, location, access) = (settings.calendars()?, settings.location(demo)?, settings.access()?);
+    let calendars = settings.calendars()?;
+    let location = settings.location(demo)?;
+    let access = settings.access()?;
     let mut builder = Server::builder()
         .http2_keepalive_interval(Some(KEEPALIVE))
         .max_concurrent_streams(limits::CALLS_PER_CONNECTION);
@@ -42,11 +44,13 @@ pub(crate) async fn serve(settings: Settings, demo: bool) -> Result<()> {
     let tracer = telemetry::start(&settings)?;
     access.warning.inspect(|warning| tracing::warn!("{warning}"));
     settings.instructions.select();
-    let (incoming, admin) =
-        (bind("listen", settings.listen)?, settings.admin_listen.map(|at| bind("admin_listen", at)).transpose()?);
-    let (address, admin_address) = (incoming.local_addr()?, admin.as_ref().map(TcpIncoming::local_addr).transpose()?);
+    let incoming = bind("listen", settings.listen)?;
+    let admin = settings.admin_listen.map(|at| bind("admin_listen", at)).transpose()?;
+    let address = incoming.local_addr()?;
+    let admin_address = admin.as_ref().map(TcpIncoming::local_addr).transpose()?;
 
-    let (metrics, health) = (Arc::new(Metrics::new()), HealthReporter::new());
+    let metrics = Arc::new(Metrics::new());
+    let health = HealthReporter::new();
     health.set_service_status("liveness", ServingStatus::Serving).await;
     set_ready(&health, false).await;
     admin.into_iter().for_each(|admin| serve_admin(admin, &health, metrics.clone()));
@@ -160,7 +164,8 @@ fn stop_signal() -> Result<impl Future<Output = ()>> {
     use tokio::signal::unix::{SignalKind, signal};
     // Once this is handled, a file that reaches its size limit fails a write, and not the process.
     drop(signal(SignalKind::from_raw(rustix::process::Signal::XFSZ.as_raw()))?);
-    let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+    let mut terminate = signal(SignalKind::terminate())?;
+    let mut interrupt = signal(SignalKind::interrupt())?;
     Ok(async move {
         tokio::select! {
             _ = terminate.recv() => {}

@@ -44,7 +44,8 @@ impl Source {
 
     /// The last day whose close a historical market may know, if the stored state is from after it.
     pub fn cutoff(&self, market: Option<&rpc::Market>) -> Option<Date> {
-        let (as_of, market) = (self.stored()?.as_of?, market.filter(|market| market.historical)?);
+        let as_of = self.stored()?.as_of?;
+        let market = market.filter(|market| market.historical)?;
         let date = parse_date("", &market.valuation_date).ok()?;
         let cutoff = if market.intraday.is_some() { date.yesterday().ok()? } else { date };
         (cutoff < as_of).then_some(cutoff)

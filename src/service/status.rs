@@ -7,7 +7,8 @@ use tonic_types::{ErrorDetails, StatusExt};
 
 /// The delay is also in the header that gRPC's own retries obey.
 pub(super) fn exhausted(cause: &str, delay: Duration) -> Status {
-    let (details, milliseconds) = (ErrorDetails::with_retry_info(Some(delay)), delay.as_millis() as u64);
+    let details = ErrorDetails::with_retry_info(Some(delay));
+    let milliseconds = delay.as_millis() as u64;
     let mut status =
         Status::with_error_details(Code::ResourceExhausted, format!("{cause}; retry in {milliseconds} ms"), details);
     status.metadata_mut().insert("grpc-retry-pushback-ms", milliseconds.into());

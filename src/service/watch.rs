@@ -35,7 +35,8 @@ impl Subscription {
             .into());
         }
         // Another replica may have only just stored it.
-        let (backend, wanted) = (dispatcher.backend.clone(), name.clone());
+        let backend = dispatcher.backend.clone();
+        let wanted = name.clone();
         dispatcher.pools.store.run(cost::READ, move |_| backend.store.get(&wanted, None))?.await?;
         let request = Arc::new(rpc::PriceRequest { source: None, market, contracts, method, omit_implied_volatility });
         Ok(Self { name, request, greeks })
@@ -56,8 +57,11 @@ impl Subscription {
             // The version is read only once there is room, so a slow reader skips those in between.
             let send = outlet.room().await?;
             let underlying = heads.borrow_and_update().underlying.clone().ok_or_else(|| not_stored(&self.name))?;
-            let (as_of, last_close) = (garchd_api::wire::date_text(underlying.as_of), underlying.last_close);
-            let (backend, request, greeks) = (dispatcher.backend.clone(), self.request.clone(), self.greeks);
+            let as_of = garchd_api::wire::date_text(underlying.as_of);
+            let last_close = underlying.last_close;
+            let backend = dispatcher.backend.clone();
+            let request = self.request.clone();
+            let greeks = self.greeks;
             let source = Source::Stored(underlying);
             let cost = source.cost_of(&request, greeks)?;
             let job = move |cancel: &_| {

@@ -18,7 +18,8 @@ fn a_scenario_gives_what_greeks_gives_in_the_moved_market() {
     let server = Server::start();
     store(&server, "A");
     let stored = server.get_underlying(json!({"name": "A"})).unwrap()["underlying"].take();
-    let (spot, variance) = (number(&stored["last_close"]), number(&stored["state"]["next_variance"]));
+    let spot = number(&stored["last_close"]);
+    let variance = number(&stored["state"]["next_variance"]);
     assert_eq!(stored["as_of"], "2001-10-05");
     let dated =
         json!({"type": "OPTION_TYPE_CALL", "strike": spot, "expiry": "2001-11-16", "exercise": "EXERCISE_AMERICAN"});
@@ -32,7 +33,8 @@ fn a_scenario_gives_what_greeks_gives_in_the_moved_market() {
     let market = json!({"spot": 0.9 * spot, "rate": 0.04, "valuation_date": "2001-10-12", "dividends": [{"amount": 2, "trading_days": 10}]});
     let direct =
         server.greeks(json!({"source": source, "market": market, "contracts": [put(spot, 25), dated]})).unwrap();
-    let (mut value, mut cash_delta) = (-spot, 9.0 * spot);
+    let mut value = -spot;
+    let mut cash_delta = 9.0 * spot;
     for (result, direct) in items(&run["results"]).iter().zip(items(&direct["results"])) {
         assert_near!(number(&result["values"][0]["price"]), number(&direct["valuation"]["price"]), 1e-9);
         assert_near!(number(&result["values"][0]["greeks"]["theta"]), number(&direct["greeks"]["theta"]), 1e-9);
@@ -138,7 +140,8 @@ fn watch(server: &Server, contracts: Vec<Value>) -> tonic::Streaming<rpc::WatchR
 fn a_watcher_gets_each_change_and_a_slow_one_skips_to_the_latest() {
     let server = Server::start();
     let closes = store(&server, "A");
-    let (mut quick, mut slow) = (watch(&server, vec![put(100.0, 20)]), watch(&server, vec![put(100.0, 20); 10_000]));
+    let mut quick = watch(&server, vec![put(100.0, 20)]);
+    let mut slow = watch(&server, vec![put(100.0, 20); 10_000]);
     for close in &closes[200..260] {
         let values = to_json(&RUNTIME.block_on(quick.message()).unwrap().unwrap().values.unwrap());
         assert_eq!(

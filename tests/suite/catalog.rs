@@ -11,7 +11,8 @@ use crate::support::{items, merged};
 
 /// One field of every entry, read in pages of two.
 fn paged(list: impl Fn(Value) -> Result<Value, tonic::Status>, request: Value, entries: &str, field: &str) -> Value {
-    let (mut found, mut token) = (Vec::new(), json!(""));
+    let mut found = Vec::new();
+    let mut token = json!("");
     loop {
         let mut page = list(merged(&request, json!({"page_size": 2, "page_token": token}))).unwrap();
         found.extend(items(&page[entries]).iter().map(|entry| entry[field].clone()));

@@ -17,7 +17,8 @@ fn fixture(format: u32, extension: &str) -> PathBuf {
 fn assert_whole(server: &Server, format: u32) {
     let recorded: Value = serde_json::from_str(&std::fs::read_to_string(fixture(format, "json")).unwrap()).unwrap();
     for entry in items(&recorded) {
-        let (name, version) = (&entry["underlying"]["name"], &entry["underlying"]["version"]);
+        let name = &entry["underlying"]["name"];
+        let version = &entry["underlying"]["version"];
         let stored = server.get_underlying(json!({"name": name, "version": version})).unwrap()["underlying"].take();
         // A later release may know more of it.
         entry["underlying"]

@@ -52,7 +52,9 @@ fn plain_covered_calls(model: &Model, lambda: f64, variance: f64, days: u32, str
     let mut sums = vec![0.0; strikes.len()];
     for node in 0.. {
         let u = (f64::from(node) + 0.5) * step;
-        let (p, mut a, mut b) = (Complex64::new(0.5, u), Complex64::ZERO, Complex64::ZERO);
+        let p = Complex64::new(0.5, u);
+        let mut a = Complex64::ZERO;
+        let mut b = Complex64::ZERO;
         for _ in 0..days {
             let denominator = 1.0 - 2.0 * alpha * b;
             a += omega * b - 0.5 * denominator.ln();

@@ -16,7 +16,8 @@ fn score<'a>(evaluation: &'a Value, name: &str) -> &'a Value {
 
 #[test]
 fn the_true_model_wins_under_every_scheme() {
-    let (server, closes) = (Server::start(), simulated_closes(500, 3));
+    let server = Server::start();
+    let closes = simulated_closes(500, 3);
     let model = json!({"heston_nandi": {"omega": 2e-6, "alpha": 5e-6, "beta": 0.76, "gamma": 200.0}});
     let panel = panel(&server, &model, &closes, 12, EUROPEAN);
     let models = json!([{"family": "FAMILY_CONSTANT"}, {"family": "FAMILY_HESTON_NANDI"}]);
@@ -39,7 +40,8 @@ fn the_true_model_wins_under_every_scheme() {
 
 #[test]
 fn changing_later_data_changes_no_earlier_result() {
-    let (server, closes) = (Server::start(), simulated_closes(450, 4));
+    let server = Server::start();
+    let closes = simulated_closes(450, 4);
     let mut before = panel(&server, &ngarch_json(), &closes, 6, EUROPEAN);
     add_noise(&mut before, 0.01);
     before["initial_variance"].take();
@@ -60,8 +62,8 @@ fn changing_later_data_changes_no_earlier_result() {
         let settings = json!({"models": models, "window": 2, "refit_variance": refit_variance});
         let [old, new] = [&before, &after].map(|panel| evaluate(&server, panel, settings.clone()).unwrap());
         for entry in items(&old["ranking"]) {
-            let (old, new) =
-                (items(&entry["by_date"]), items(&score(&new, entry["name"].as_str().unwrap())["by_date"]));
+            let old = items(&entry["by_date"]);
+            let new = items(&score(&new, entry["name"].as_str().unwrap())["by_date"]);
             assert_eq!(old[..2], new[..2], "{}", entry["name"]);
             // The third is priced by a fit that ended before the change.
             assert!(old[2]["model"] == new[2]["model"] && old[2]["losses"] != new[2]["losses"], "{}", entry["name"]);
@@ -71,7 +73,9 @@ fn changing_later_data_changes_no_earlier_result() {
 
 #[test]
 fn a_hedge_is_the_one_that_a_desk_would_book() {
-    let (server, closes, model) = (Server::start(), simulated_closes(450, 5), ngarch_json());
+    let server = Server::start();
+    let closes = simulated_closes(450, 5);
+    let model = ngarch_json();
     let panel = panel(&server, &model, &closes, 3, EUROPEAN);
     let mut fixed = model["ngarch"].clone();
     fixed["risk_premium"] = model["risk_premium"].clone();
@@ -80,8 +84,9 @@ fn a_hedge_is_the_one_that_a_desk_would_book() {
     let filter = json!({"observations": closes[..=305], "model": model, "initial_variance": 2e-4, "rate": 0.03});
     let source = json!({"model": model, "state": server.filter(filter).unwrap()["underlying"]["state"]});
     let [opened, closed] = [&panel["chains"][1], &panel["chains"][2]];
-    let (spot, later_spot, interest) =
-        (number(&opened["market"]["spot"]), number(&closed["market"]["spot"]), f64::exp(0.03 * 7.0 / 365.0));
+    let interest = f64::exp(0.03 * 7.0 / 365.0);
+    let later_spot = number(&closed["market"]["spot"]);
+    let spot = number(&opened["market"]["spot"]);
     let gain = |quote: &Value| {
         let later = items(&closed["quotes"]).iter().find(|later| later["contract"] == quote["contract"])?;
         let greeks = server
@@ -98,7 +103,8 @@ fn a_hedge_is_the_one_that_a_desk_would_book() {
 
 #[test]
 fn refitting_the_variance_repairs_a_wrong_history_and_american_benchmarks_agree_with_the_grid() {
-    let (server, closes) = (Server::start(), simulated_closes(450, 6));
+    let server = Server::start();
+    let closes = simulated_closes(450, 6);
     let mut wrong = panel(&server, &ngarch_json(), &closes, 3, EUROPEAN);
     wrong["observations"] = json!(simulated_closes(450, 7));
     let mut fixed = ngarch_json()["ngarch"].take();
@@ -117,7 +123,8 @@ fn refitting_the_variance_repairs_a_wrong_history_and_american_benchmarks_agree_
 
 #[test]
 fn a_wrong_request_names_its_field() {
-    let (server, closes) = (Server::start(), simulated_closes(450, 3));
+    let server = Server::start();
+    let closes = simulated_closes(450, 3);
     let panel = panel(&server, &ngarch_json(), &closes, 3, EUROPEAN);
     let garch = json!({"family": "FAMILY_GARCH"});
     for (settings, field) in [

@@ -46,8 +46,8 @@ impl Dice {
     }
 
     fn market(&mut self) -> (Market, f64, f64) {
-        let (rate, dividend_yield) =
-            (self.seldom(0.04, &[0.0, -1.0, 1.0, -0.01]), self.seldom(0.01, &[0.0, -1.0, 1.0]));
+        let rate = self.seldom(0.04, &[0.0, -1.0, 1.0, -0.01]);
+        let dividend_yield = self.seldom(0.01, &[0.0, -1.0, 1.0]);
         let mut market = Market::new(self.seldom(100.0, &[1e-9, 1e12]), rate, dividend_yield);
         let dividend =
             |share: f64, days| vec![CashDividend { amount: share * market.spot, ex_day: Maturity::TradingDays(days) }];
@@ -63,11 +63,10 @@ impl Dice {
     }
 
     fn contract(&mut self, spot: f64) -> (Contract, Side, f64) {
-        let (side, strike) = (
-            self.pick(&[Side::Call, Side::Put]),
-            (spot * self.pick(&[1.0, 0.97, 1.1, 0.3, 4.0, 1e-6, 1e6])).clamp(1e-12, 1e15),
-        );
-        let (exercise, days) = (self.pick(&[Exercise::European, Exercise::American]), self.pick(&[0, 1, 2, 3, 8]));
+        let side = self.pick(&[Side::Call, Side::Put]);
+        let strike = (spot * self.pick(&[1.0, 0.97, 1.1, 0.3, 4.0, 1e-6, 1e6])).clamp(1e-12, 1e15);
+        let exercise = self.pick(&[Exercise::European, Exercise::American]);
+        let days = self.pick(&[0, 1, 2, 3, 8]);
         let contract = Contract::new(side, exercise, strike, Maturity::TradingDays(days)).unwrap();
         (contract.settled_at(self.seldom(Settlement::Close, &[Settlement::Morning])), side, strike)
     }
@@ -75,7 +74,8 @@ impl Dice {
 
 #[test]
 fn valuations_and_forecasts() {
-    let (mut answered, mut refused) = (0, 0);
+    let mut answered = 0;
+    let mut refused = 0;
     for seed in 0..250 {
         let mut dice = Dice::new(seed);
         let Some(model) = dice.model() else { continue };
@@ -83,8 +83,9 @@ fn valuations_and_forecasts() {
         let state = VarianceState::new(dice.seldom(1e-4, &[1e-16, 1e-8, 0.05, 4.0]));
         let mut setup = Setup { market, state, greeks: true, ..Setup::new(model, 0.2) };
         setup.method.paths = 8192;
-        let ((contract, side, strike), pricer, spot) =
-            (dice.contract(setup.market.spot), Pricer::default(), setup.market.spot);
+        let (contract, side, strike) = dice.contract(setup.market.spot);
+        let pricer = Pricer::default();
+        let spot = setup.market.spot;
         let [usual, noisy] = [None, Some(Engine::MonteCarlo)].map(|engine| {
             pricer
                 .value(&setup.with(|setup| setup.method.engine = engine).request(&[contract]))

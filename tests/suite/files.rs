@@ -78,10 +78,8 @@ fn vendors_layouts_give_what_a_clean_file_does() {
     workbook.add_worksheet().write(0, 0, "Read me").unwrap();
     let sheet = workbook.add_worksheet().write_row(2, 1, ["Fecha", "Cierre"]).unwrap();
     for (row, (date, close)) in (3..).zip(CLEAN.lines().skip(1).filter_map(|line| line.split_once(','))) {
-        let (date, format) = (
-            rust_xlsxwriter::ExcelDateTime::parse_from_str(date).unwrap(),
-            rust_xlsxwriter::Format::new().set_num_format("dd/mm/yy"),
-        );
+        let date = rust_xlsxwriter::ExcelDateTime::parse_from_str(date).unwrap();
+        let format = rust_xlsxwriter::Format::new().set_num_format("dd/mm/yy");
         sheet.write_with_format(row, 1, &date, &format).unwrap().write(row, 2, close.parse::<f64>().unwrap()).unwrap();
     }
     workbook.save(server.directory.path().join("book.xlsx")).unwrap();

@@ -127,10 +127,8 @@ fn no_chain_book_or_workbook_panics_its_reader() {
     run(300, |random| {
         let mut bytes = samples.choose(random).unwrap().clone();
         for _ in 0..random.random_range(1..4) {
-            let (at, pieces) = (
-                random.random_range(0..bytes.len()),
-                ["", "\"", ",", ";", "\n", "(", ":", "é", "9999999999", "\0", "Call", "e"],
-            );
+            let at = random.random_range(0..bytes.len());
+            let pieces = ["", "\"", ",", ";", "\n", "(", ":", "é", "9999999999", "\0", "Call", "e"];
             bytes.splice(at..bytes.len().min(at + random.random_range(0..3)), pieces.choose(random).unwrap().bytes());
         }
         std::fs::write(server.directory.path().join("file"), &bytes).unwrap();

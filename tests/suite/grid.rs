@@ -64,7 +64,7 @@ proptest! {
         let side = if is_call { Call } else { Put };
         let strikes = strikes(&setup, days, &[-7.0, -2.0, -1.0, 0.0, 1.0, 2.0, 7.0]);
         let contracts: Vec<Contract> = strikes.iter().map(|&strike| american(side, strike, days)).collect();
-        let (values, finer) = (setup.value(&contracts), on_grid(&setup, 2e-6).value(&contracts[1..6]));
+        let values = setup.value(&contracts); let finer = on_grid(&setup, 2e-6).value(&contracts[1..6]);
         for (value, &strike) in values.iter().zip(&strikes) {
             let european = setup.price(european(side, strike, days));
             assert!(value.price >= european && value.price >= if is_call { 100.0 - strike } else { strike - 100.0 });

@@ -135,7 +135,8 @@ fn a_historical_valuation_is_the_one_that_was_given_on_its_date() {
 #[test]
 fn a_name_is_found_in_either_unicode_form() {
     let server = Server::start();
-    let (composed, decomposed) = ("Nestl\u{e9}", "Nestle\u{301}");
+    let composed = "Nestl\u{e9}";
+    let decomposed = "Nestle\u{301}";
     let closes = store(&server, decomposed);
     assert_eq!(append(&server, composed, &closes[200]).unwrap()["underlying"]["name"], decomposed);
     assert_eq!(server.price(quote_of(json!({"underlying": composed}))).unwrap()["version"], 2);

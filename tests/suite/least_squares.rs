@@ -17,7 +17,8 @@ fn assert_reproduced(setup: &Setup, rows: &[(u32, f64, Printed, Printed)], secon
     let values = simulated(setup, 200_000, 1)
         .value(&rows.iter().map(|&(days, strike, ..)| american(Put, strike, days)).collect::<Vec<_>>());
     for (value, &(days, strike, price, second)) in values.iter().zip(rows) {
-        let (premium, own_error) = (value.early_exercise_premium.unwrap(), 2.0 * value.standard_error.unwrap());
+        let premium = value.early_exercise_premium.unwrap();
+        let own_error = 2.0 * value.standard_error.unwrap();
         // The paper fits and values on the same paths, which lifts the smallest prices by about their error.
         assert_near!(value.price, price.0, price.1 + own_error + 5e-4, "{days} days at {strike}, {setup:?}");
         assert_near!(
@@ -108,7 +109,8 @@ fn prices_and_greeks_agree_with_the_grid_on_both_sides() {
             _ => (american(Call, 97.0, 50), Market::new(100.0, 0.01, 0.07)),
         };
         let setup = Setup { market, greeks: true, ..Setup::new(model, 0.22) };
-        let (grid, noisy) = (setup.value(&[contract])[0], simulated(&setup, 100_000, 2).value(&[contract])[0]);
+        let grid = setup.value(&[contract])[0];
+        let noisy = simulated(&setup, 100_000, 2).value(&[contract])[0];
         assert_near!(
             noisy.early_exercise_premium.unwrap() / grid.early_exercise_premium.unwrap(),
             1.0,
@@ -178,7 +180,8 @@ fn the_floor_is_reported_though_the_european_price_has_a_closed_form() {
 
 #[test]
 fn standard_errors_match_the_spread_over_seeds() {
-    let (setup, pricer) = (Setup::new(models::ngarch(), 0.25).with(|setup| setup.greeks = true), Pricer::default());
+    let setup = Setup::new(models::ngarch(), 0.25).with(|setup| setup.greeks = true);
+    let pricer = Pricer::default();
     let runs: Vec<_> = (0..200)
         .map(|seed| figures(&simulated(&setup, 16_384, seed).value_on(&pricer, &[american(Put, 104.0, 15)])[0]))
         .collect();

@@ -165,7 +165,8 @@ fn variance_runs_on_trading_days_and_interest_on_actual_ones() {
     // New York was shut on the 9th and the 20th.
     let gaps = [1, 3, 1, 1, 2, 3, 1, 1, 1, 1, 4, 1, 1, 1];
     let value = setup.value(&[dated(Put, Exercise::European, 103.0, "2025-01-24")])[0];
-    let (years, variance) = (22.0 / 365.0, 14.0 * 0.04 / 252.0);
+    let years = 22.0 / 365.0;
+    let variance = 14.0 * 0.04 / 252.0;
     assert_eq!(value.trading_days, 14);
     assert_near!(
         value.price,
@@ -202,7 +203,8 @@ fn intraday_prices_join_up_with_the_closes_at_both_ends() {
         });
         for make in [european, american] {
             let near = |a: &Setup, days_a, b: &Setup, days_b| {
-                let (a, b) = (a.value(&[make(Put, 101.0, days_a)])[0], b.value(&[make(Put, 101.0, days_b)])[0]);
+                let a = a.value(&[make(Put, 101.0, days_a)])[0];
+                let b = b.value(&[make(Put, 101.0, days_b)])[0];
                 let noise = a.standard_error.unwrap_or(0.0).hypot(b.standard_error.unwrap_or(0.0));
                 assert_near!(a.price, b.price, 4.0 * noise + 2e-4, "{model:?} {a:?} {b:?}");
             };

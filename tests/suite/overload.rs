@@ -30,7 +30,8 @@ fn a_full_lane_sheds_with_a_delay_while_quotes_go_on() {
     let server = Server::with_settings(&[ADMIN, ("GARCHD_THREADS", "1")]);
     store(&server, "A");
     let heavy: rpc::PriceRequest = from_json(&simulated(4_000_000, 7000)).unwrap();
-    let (mut client, first) = (server.client(), heavy.clone());
+    let mut client = server.client();
+    let first = heavy.clone();
     let running = RUNTIME.spawn(async move { client.price(first).await });
     eventually(|| (jobs(&server, "books") == 1.0).then_some(()));
 
@@ -105,8 +106,8 @@ fn every_limit_is_refused_under_a_cap_on_memory() {
             [(30 << 20, Code::InvalidArgument, "contracts: "), (33 << 20, Code::OutOfRange, "too large")]
         {
             raw.ready().await.unwrap();
-            let (message, path) =
-                (Request::new(Hollow { contracts: vec![(); count] }), "/garch.v1.GarchService/Price".parse().unwrap());
+            let message = Request::new(Hollow { contracts: vec![(); count] });
+            let path = "/garch.v1.GarchService/Price".parse().unwrap();
             let status = raw.unary::<_, (), _>(message, path, tonic_prost::ProstCodec::default()).await.unwrap_err();
             assert!(status.code() == code && status.message().contains(words), "{status:?}");
         }

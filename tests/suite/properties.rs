@@ -62,7 +62,8 @@ prop_compose! {
 /// Parity, the bounds, monotony and convexity in strike, and implied volatilities that give the price back.
 fn assert_no_arbitrage((setup, rate, dividend_yield): (Setup, f64, f64), days: u32, slack: f64) {
     let years = f64::from(days) / 252.0;
-    let (discount, forward) = ((-rate * years).exp(), 100.0 * ((rate - dividend_yield) * years).exp());
+    let discount = (-rate * years).exp();
+    let forward = 100.0 * ((rate - dividend_yield) * years).exp();
     let deviation = (setup.state.next_variance * f64::from(days)).sqrt().min(0.4);
     let strikes: Vec<f64> = (-20..=20).map(|i| forward * (0.25 * deviation * f64::from(i)).exp()).collect();
     let [calls, puts] = [Call, Put]

@@ -40,7 +40,8 @@ fn assert_recovers(fit: &Value, model: &Value, share: f64) {
 
 #[test]
 fn noise_free_families_are_recovered_from_their_own_prices() {
-    let (server, closes) = (Server::start(), simulated_closes(450, 3));
+    let server = Server::start();
+    let closes = simulated_closes(450, 3);
     for model in [
         json!({"constant": {"omega": 2e-4}}),
         heston_nandi(),
@@ -59,7 +60,8 @@ fn noise_free_families_are_recovered_from_their_own_prices() {
 
 #[test]
 fn simulated_families_reprice_their_own_quotes() {
-    let (server, closes) = (Server::start(), simulated_closes(450, 3));
+    let server = Server::start();
+    let closes = simulated_closes(450, 3);
     let component = |alpha: f64, gamma1: f64, phi: f64, gamma2: f64| json!({"sigma2": 2.5e-4, "alpha": alpha, "beta": 0.8, "gamma1": gamma1, "phi": phi, "rho": 0.985, "gamma2": gamma2});
     for (model, settings) in [
         (
@@ -76,7 +78,8 @@ fn simulated_families_reprice_their_own_quotes() {
 
 #[test]
 fn a_fit_to_one_date_keeps_its_filter_stable() {
-    let (server, closes) = (Server::start(), simulated_closes(450, 3));
+    let server = Server::start();
+    let closes = simulated_closes(450, 3);
     // The most that any day's variance moves when every return is a little larger.
     let elasticity = |model: &Value| {
         let [before, after] = [1.0, 1.0 + 1e-6].map(|power| {
@@ -92,13 +95,16 @@ fn a_fit_to_one_date_keeps_its_filter_stable() {
     let mut panel = panel(&server, &wild, &closes, 1, EUROPEAN);
     add_noise(&mut panel, 0.02);
     let fit = fit(&server, &panel, &wild, json!({"start": wild}));
-    let (before, after) = (elasticity(&wild), elasticity(&fit["model"]));
+    let before = elasticity(&wild);
+    let after = elasticity(&fit["model"]);
     assert!(before > 1000.0 && after < 30.0, "{before}, {after}: {fit}");
 }
 
 #[test]
 fn every_loss_recovers_the_model_from_american_quotes() {
-    let (server, closes, model) = (Server::start(), simulated_closes(450, 4), heston_nandi());
+    let server = Server::start();
+    let closes = simulated_closes(450, 4);
+    let model = heston_nandi();
     let panel = panel(&server, &model, &closes, 3, "EXERCISE_AMERICAN");
     for loss in ["LOSS_PRICE", "LOSS_RELATIVE_PRICE", "LOSS_IMPLIED_VOLATILITY"] {
         let fit = fit(&server, &panel, &model, json!({"loss": loss}));
@@ -109,7 +115,9 @@ fn every_loss_recovers_the_model_from_american_quotes() {
 
 #[test]
 fn each_loss_is_lowest_for_the_fit_that_used_it_and_residuals_are_the_pricers() {
-    let (server, closes, model) = (Server::start(), simulated_closes(450, 5), heston_nandi());
+    let server = Server::start();
+    let closes = simulated_closes(450, 5);
+    let model = heston_nandi();
     let mut panel = panel(&server, &ngarch_json(), &closes, 6, EUROPEAN);
     add_noise(&mut panel, 0.02);
     let losses = ["price", "relative_price", "implied_volatility"];
@@ -139,7 +147,9 @@ fn each_loss_is_lowest_for_the_fit_that_used_it_and_residuals_are_the_pricers() 
 
 #[test]
 fn a_joint_fit_separates_leverage_from_the_premium_within_its_errors() {
-    let (server, closes, model) = (Server::start(), simulated_closes(3000, 6), ngarch_json());
+    let server = Server::start();
+    let closes = simulated_closes(3000, 6);
+    let model = ngarch_json();
     let mut panel = panel(&server, &model, &closes, 10, EUROPEAN);
     add_noise(&mut panel, 0.005);
     let joint = fit(&server, &panel, &model, json!({"objective": "OBJECTIVE_JOINT"}));
@@ -159,7 +169,8 @@ fn a_joint_fit_separates_leverage_from_the_premium_within_its_errors() {
 
 #[test]
 fn spot_variances_are_recovered_with_no_history() {
-    let (server, closes) = (Server::start(), simulated_closes(450, 7));
+    let server = Server::start();
+    let closes = simulated_closes(450, 7);
     for model in [heston_nandi(), ngarch_json()] {
         let panel = panel(&server, &model, &closes, 4, EUROPEAN);
         let request = json!({"objective": "OBJECTIVE_SPOT_VARIANCE", "start": model, "chains": panel["chains"]});
@@ -174,7 +185,9 @@ fn spot_variances_are_recovered_with_no_history() {
 
 #[test]
 fn later_closes_change_no_estimate_and_a_fit_can_be_published() {
-    let (server, closes, model) = (Server::start(), simulated_closes(450, 8), heston_nandi());
+    let server = Server::start();
+    let closes = simulated_closes(450, 8);
+    let model = heston_nandi();
     let mut panel = panel(&server, &ngarch_json(), &closes, 3, EUROPEAN);
     panel["initial_variance"].take();
     let whole = fit(&server, &panel, &model, json!({"underlying": "X", "publish": true}));
@@ -186,11 +199,14 @@ fn later_closes_change_no_estimate_and_a_fit_can_be_published() {
 
 #[test]
 fn weights_decide_whom_a_fit_believes() {
-    let (server, closes, model) = (Server::start(), simulated_closes(450, 9), heston_nandi());
+    let server = Server::start();
+    let closes = simulated_closes(450, 9);
+    let model = heston_nandi();
     let mut panel = panel(&server, &model, &closes, 4, EUROPEAN);
     let is_wrong = |i: usize| i.is_multiple_of(5);
     each_quote(&mut panel, |i, quote| {
-        let (price, half) = (number(&quote["price"].take()), if is_wrong(i) { 0.5 } else { 1e-4 });
+        let price = number(&quote["price"].take());
+        let half = if is_wrong(i) { 0.5 } else { 1e-4 };
         let middle = if is_wrong(i) { 1.05 * price } else { price };
         (quote["bid"], quote["ask"]) = (json!(middle * (1.0 - half)), json!(middle * (1.0 + half)));
     });
@@ -281,7 +297,8 @@ fn every_dropped_quote_is_counted_by_its_reason() {
 
 #[test]
 fn a_wrong_request_names_its_field() {
-    let (server, closes) = (Server::start(), simulated_closes(450, 3));
+    let server = Server::start();
+    let closes = simulated_closes(450, 3);
     let panel =
         merged(&panel(&server, &heston_nandi(), &closes, 2, EUROPEAN), json!({"family": "FAMILY_HESTON_NANDI"}));
     let changed = |pointer: &str, value: Value| {
@@ -318,7 +335,8 @@ fn a_wrong_request_names_its_field() {
 
 #[test]
 fn progress_rises_and_ends_in_the_unary_result() {
-    let (server, closes) = (Server::start(), simulated_closes(450, 3));
+    let server = Server::start();
+    let closes = simulated_closes(450, 3);
     let request = merged(&panel(&server, &ngarch_json(), &closes, 4, EUROPEAN), json!({"family": "FAMILY_GJR"}));
     let streamed: rpc::CalibrateWithProgressRequest = from_json(&json!({"calibration": request})).unwrap();
     let mut stream = RUNTIME.block_on(server.client().calibrate_with_progress(streamed)).unwrap().into_inner();

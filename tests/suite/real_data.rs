@@ -199,12 +199,13 @@ fn a_real_american_chain_is_valued_from_a_fit() {
         "price TSLA --american --dividend-yield 0.04",
         &["--contracts".as_ref(), market_file(file).as_os_str()],
     );
-    let (results, quotes) = (items(&response["results"]), market_rows(file));
+    let results = items(&response["results"]);
+    let quotes = market_rows(file);
     assert_eq!((results.len(), quotes.len()), (857, 857));
     let mut misses = Vec::new();
     for (result, quote) in results.iter().zip(&quotes) {
-        let (valuation, [strike, bid, ask, spot]) =
-            (&result["valuation"], [3, 4, 5, 6].map(|column| quote[column].parse::<f64>().unwrap()));
+        let valuation = &result["valuation"];
+        let [strike, bid, ask, spot] = [3, 4, 5, 6].map(|column| quote[column].parse::<f64>().unwrap());
         assert!(
             valuation["engine"] == "ENGINE_GRID" && number(&valuation["error_estimate"]) <= 2e-5 * spot,
             "{quote:?} {result}"
@@ -242,8 +243,8 @@ fn the_grid_keeps_its_tolerance_on_fitted_models() {
             .into_iter()
             .flat_map(|strike| [european(Put, strike, days), american(Put, strike, days)])
             .collect();
-        let (usual, noisy) =
-            (on_grid(&setup, 2e-5).value(&contracts), simulated(&setup, 400_000, 1).value(&contracts[2..3])[0]);
+        let usual = on_grid(&setup, 2e-5).value(&contracts);
+        let noisy = simulated(&setup, 400_000, 1).value(&contracts[2..3])[0];
         assert_near!(usual[2].price, noisy.price, 4.0 * noisy.standard_error.unwrap(), "{days} days, {setup:?}");
         // No finer grid fits for the longest American options on an index.
         let finer = Pricer::default().value(&on_grid(&setup, 8e-6).request(&contracts)).unwrap().results;

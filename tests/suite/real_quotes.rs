@@ -9,7 +9,8 @@ const SPX_2019: &str = "--from 2017-01-03 --to 2019-07-17 --rate 0.023 --calenda
                         --max-days 100 --min-moneyness 0.9 --max-moneyness 1.1 --family heston-nandi";
 
 fn run(words: &str, closes: &str, quotes: &str) -> Value {
-    let (closes, quotes) = (market_file(closes), market_file(quotes));
+    let closes = market_file(closes);
+    let quotes = market_file(quotes);
     Server::start().run_json(words, &["--closes".as_ref(), closes.as_ref(), "--quotes".as_ref(), quotes.as_ref()])
 }
 
@@ -40,7 +41,8 @@ fn the_american_tesla_chain_shows_its_cost_of_borrow() {
     let words = "calibrate --american --calendar XNYS --parity-forwards --out-of-the-money --max-days 270 --min-moneyness 0.6 \
                  --max-moneyness 1.4 --family constant,ngarch --residuals";
     let ranking = run(words, "closes_tsla.csv", "quotes_tsla_american_2016.csv")["ranking"].take();
-    let (fit, flat) = (&ranking[0]["fit"], &ranking[1]["fit"]);
+    let flat = &ranking[1]["fit"];
+    let fit = &ranking[0]["fit"];
     assert!(
         ranking[0]["name"] == "ngarch normal" && number(&fit["quote_rmse"]) < 0.6 * number(&flat["quote_rmse"]),
         "{}",

@@ -102,8 +102,8 @@ fn least_squares_matches_every_american_row() {
         |case| case["exercise"] == "EXERCISE_AMERICAN",
         |valuation, price, _, spot, context| {
             // A rule that is not the best one gives a little less.
-            let (shortfall, noise) =
-                (price - number(&valuation["price"]), 4.0 * number(&valuation["standard_error"]) + 1e-5);
+            let shortfall = price - number(&valuation["price"]);
+            let noise = 4.0 * number(&valuation["standard_error"]) + 1e-5;
             assert!((-noise..=noise + 3e-5 * spot).contains(&shortfall), "{shortfall}: {context}");
         },
     );

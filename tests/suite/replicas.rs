@@ -29,7 +29,8 @@ fn replicas_share_one_state_and_concurrent_writers_lose_nothing() {
     let mut watch = RUNTIME.block_on(replicas[2].client().watch(watched)).unwrap().into_inner();
     std::thread::scope(|scope| {
         for (i, writer) in replicas.iter().enumerate() {
-            let (own, reader) = (closes[200..290].iter().skip(i).step_by(3), &replicas[(i + 1) % 3]);
+            let own = closes[200..290].iter().skip(i).step_by(3);
+            let reader = &replicas[(i + 1) % 3];
             scope.spawn(move || {
                 for close in own {
                     let written = writer
@@ -74,7 +75,8 @@ fn quotes_outlast_the_database_and_everything_recovers_unaided() {
     );
 
     // One that starts now waits, and says that it is not ready.
-    let (directory, admin) = (tempfile::tempdir().unwrap(), format!("127.0.0.1:{}", free_port()));
+    let directory = tempfile::tempdir().unwrap();
+    let admin = format!("127.0.0.1:{}", free_port());
     let settings =
         [("GARCHD_DATABASE_URL", cluster.url()), ("GARCHD_ADMIN_LISTEN", admin), ("GARCHD_LOG", "trace".to_owned())];
     let log = directory.path().join("log");
@@ -116,7 +118,8 @@ fn a_database_that_is_put_back_overrules_the_snapshot_and_a_newer_one_is_refused
 #[ignore = "needs PostgreSQL"]
 fn tls_to_the_database_checks_its_certificate() {
     let cluster = Cluster::new();
-    let (directory, stranger) = (cluster.directory.path(), tempfile::tempdir().unwrap());
+    let directory = cluster.directory.path();
+    let stranger = tempfile::tempdir().unwrap();
     [directory, stranger.path()].into_iter().for_each(write_certificates);
     std::fs::set_permissions(directory.join("server.key"), Permissions::from_mode(0o600)).unwrap();
     chown(directory.join("server.key"), Some(directory.metadata().unwrap().uid()), None).unwrap();

@@ -51,7 +51,9 @@ fn standard_errors_cover_the_truth_as_often_as_they_claim() {
         [european(Call, 100.0, 30), european(Put, 94.0, 30), european(Call, 92.0, 30), european(Call, 104.0, 30)];
     let setup = Setup::new(models::heston_nandi(), 0.2).with(|setup| setup.greeks = true);
     let truth: Vec<f64> = setup.value(&contracts).iter().flat_map(figures).map(|figure| figure.0).collect();
-    let (mut within_one, mut within_two, pricer) = (vec![0.0; truth.len()], vec![0.0; truth.len()], Pricer::default());
+    let mut within_one = vec![0.0; truth.len()];
+    let mut within_two = vec![0.0; truth.len()];
+    let pricer = Pricer::default();
     for seed in 0..SEEDS {
         let estimates = simulated(&setup, 8192, seed).value_on(&pricer, &contracts);
         for (i, (value, error)) in estimates.iter().flat_map(figures).enumerate() {

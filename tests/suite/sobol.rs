@@ -16,7 +16,8 @@ fn sobol(setup: &Setup, paths: u64, seed: u64) -> Setup {
 fn errors_of_prices_and_greeks_cover_as_claimed() {
     let exact = Setup::new(models::heston_nandi(), 0.15).with(|setup| setup.greeks = true);
     let contracts = [european(Side::Put, 97.0, 21), european(Side::Call, 100.0, 3)];
-    let (truths, mut inside) = (exact.value(&contracts), [[0; 5]; 2]);
+    let truths = exact.value(&contracts);
+    let mut inside = [[0; 5]; 2];
     for seed in 0..600 {
         for ((found, truth), inside) in sobol(&exact, 4096, seed).value(&contracts).iter().zip(&truths).zip(&mut inside)
         {
@@ -25,7 +26,8 @@ fn errors_of_prices_and_greeks_cover_as_claimed() {
                 [price, delta, vega, theta, rho]
             };
             let errors = figures(found, found.standard_error.unwrap(), found.greek_errors);
-            let (found, truth) = (figures(found, found.price, None), figures(truth, truth.price, None));
+            let found = figures(found, found.price, None);
+            let truth = figures(truth, truth.price, None);
             (0..5).for_each(|i| inside[i] += u32::from((found[i] - truth[i]).abs() < 1.96 * errors[i]));
         }
     }
@@ -45,7 +47,8 @@ fn every_model_agrees_with_plain_paths_at_a_far_smaller_error() {
                 (i % 3 == 0).then_some(Intraday { remaining: 0.4, previous_close: 101.0, filter_rate: None });
         });
         for (fast, slow) in sobol(&plain, 102_400, 2).value(&contracts).iter().zip(plain.value(&contracts)) {
-            let (error, plain_error) = (fast.standard_error.unwrap(), slow.standard_error.unwrap());
+            let error = fast.standard_error.unwrap();
+            let plain_error = slow.standard_error.unwrap();
             assert_near!(fast.price, slow.price, 4.0 * error.hypot(plain_error), "{plain:?}");
             assert!(error < 0.6 * plain_error, "{error} {plain_error} {plain:?}");
         }

@@ -19,7 +19,8 @@ fn metrics_count_calls_and_take_no_label_from_a_caller() {
     let server = Server::with_settings(&[("GARCHD_ADMIN_LISTEN", "127.0.0.1:0")]);
     store(&server, "SECRETIVE");
     let quote = || server.price(quote_of(json!({"underlying": "SECRETIVE"}))).unwrap();
-    let (first, misses) = (quote(), server.metric("garchd_cache_misses_total").unwrap());
+    let first = quote();
+    let misses = server.metric("garchd_cache_misses_total").unwrap();
     assert!(misses > 0.0 && quote() == first);
     server.price(quote_of(json!({"underlying": "SECRETIVE2"}))).unwrap_err();
     RUNTIME.block_on(async {
@@ -84,7 +85,8 @@ fn a_call_keeps_its_id_in_the_log_and_its_trace_in_the_collector() {
     assert_eq!(refusal.metadata().get("x-request-id").unwrap(), "desk-7");
 
     let named = |name: &str| eventually(|| spans.lock().unwrap().iter().find(|span| span.name == name).cloned());
-    let (call, compute) = (named("Filter"), named("compute"));
+    let call = named("Filter");
+    let compute = named("compute");
     assert_eq!((call.trace_id, call.parent_span_id), (vec![0xab; 16], vec![0xcd; 8]));
     assert_eq!(compute.parent_span_id, call.span_id);
     let log = std::fs::read_to_string(server.directory.path().join("log")).unwrap();

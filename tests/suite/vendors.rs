@@ -10,7 +10,8 @@ use crate::support::{items, number};
 
 /// With ACME stored, and the cases in the directory where commands run.
 fn desk() -> Server {
-    let (server, root) = (Server::start(), Path::new(env!("CARGO_MANIFEST_DIR")));
+    let server = Server::start();
+    let root = Path::new(env!("CARGO_MANIFEST_DIR"));
     let cases = std::fs::read_dir(root.join("tests/data/cases")).unwrap().map(|entry| entry.unwrap().path());
     for file in cases.chain([root.join("examples/simulated/closes.csv")]) {
         std::fs::copy(&file, server.directory.path().join(file.file_name().unwrap())).unwrap();
@@ -116,7 +117,8 @@ fn a_column_that_could_change_a_book_stops_it_until_a_flag_settles_that() {
         ("Barrier Level", ["80", ""], [500, -300], "--ignore", &european),
         ("Trade's Status", ["open", "closed"], [500, -300], "--ignore", &european),
     ] {
-        let ([put, call], [puts, calls]) = (cells, quantities);
+        let [put, call] = cells;
+        let [puts, calls] = quantities;
         let rows = format!("ACME,put,95,2026-03-20,{puts},{put}\nACME,call,106,2026-03-20,{calls},{call}");
         server.write_file("book.csv", &format!("underlying,type,strike,expiry,quantity,{title}\n{rows}\n"));
         let message = complaint(server.try_run("revalue book.csv", &[]));

@@ -182,7 +182,8 @@ impl Sheet {
             !role.holds_text() && role != AdjustedClose && (is_mixed || !is_money(role)) && self.scale(role).is_none()
         };
         if let Some((role, &column)) = columns().filter(has_unit).find(|(role, _)| is_open(**role)) {
-            let (label, prefix) = (self.header.label(column), &self.prefix);
+            let label = self.header.label(column);
+            let prefix = &self.prefix;
             bail!(
                 "{}: column {label} has a unit of its own; give what to multiply it by, or 1, with --scale {prefix}{}=FACTOR",
                 self.name,
@@ -200,7 +201,8 @@ impl Sheet {
     }
 
     fn stop(&self, column: usize, problem: &str, remedy: &str) -> Result<()> {
-        let (label, ignore) = (self.header.label(column), self.ignore_flag(column));
+        let label = self.header.label(column);
+        let ignore = self.ignore_flag(column);
         bail!("{}: column {label} is not read, but {problem}; {remedy}leave it out with {ignore}", self.name)
     }
 }

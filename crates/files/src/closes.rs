@@ -57,7 +57,8 @@ impl DateRange {
         let is_wanted = |day: &Date| self.from.is_none_or(|from| *day >= from) && self.to.is_none_or(|to| *day <= to);
         let mut wanted = dates.iter().map(is_wanted);
         sheet.records.retain(|_| wanted.next() == Some(true));
-        let (mut days, mut notes) = (Vec::from_iter(dates.into_iter().filter(is_wanted).zip(sheet.rows())), Vec::new());
+        let mut days = Vec::from_iter(dates.into_iter().filter(is_wanted).zip(sheet.rows()));
+        let mut notes = Vec::new();
         ensure!(!days.is_empty(), "{}: no close is between --from and --to", sheet.name);
         sheet.audit()?;
         if !days.is_sorted_by_key(|day| day.0) {
@@ -71,8 +72,10 @@ impl DateRange {
         let is_named = hints(&flags.column, Kind::Closes).any(|hint| hint.value.role == Role::Close);
         let role = if is_named { Role::Close } else { choose_close(sheet, &days, &mut notes)? };
 
-        let (mut closes, mut holidays, mut repeats, mut is_adjusted) =
-            (Vec::<Observation>::new(), Vec::new(), Vec::new(), false);
+        let mut closes = Vec::<Observation>::new();
+        let mut holidays = Vec::new();
+        let mut repeats = Vec::new();
+        let mut is_adjusted = false;
         let mut midpoints = Vec::new();
         for (day, row) in days {
             let (dividend, split) = if role == Role::Close && !row.is_titled(role, "adj adjusted adjclose") {

@@ -140,7 +140,8 @@ impl Sheet {
                     let names = Vec::from_iter(
                         rivals.iter().map(|&column| format!("{} (#{})", self.header.label(column), column + 1)),
                     );
-                    let (name, prefix) = (role.name(), &self.prefix);
+                    let name = role.name();
+                    let prefix = &self.prefix;
                     bail!(
                         "the {name} could be in {}; choose with --column {prefix}{name}=#{}",
                         names.join(" or "),
@@ -186,8 +187,8 @@ impl Sheet {
                 continue;
             }
             let suits = |&column: &usize| {
-                let (count, held) =
-                    (self.sample(column).count(), self.sample(column).filter(|text| holds(text)).count());
+                let count = self.sample(column).count();
+                let held = self.sample(column).filter(|text| holds(text)).count();
                 let is_enough = matches!(role, Role::Symbol | Role::Class) || 2 * held > count;
                 held > 0 && is_enough && titles.is_none_or(|titles| self.header.mentions(column, titles))
             };

@@ -41,7 +41,8 @@ pub(super) fn parse(text: &str, separator: DecimalSeparator, in_percent: bool) -
     }
     let text: String = text.nfkc().map(|c| if "−–".contains(c) { '-' } else { c }).collect();
     let is_digit = |c: char| c.is_ascii_digit();
-    let (mut start, mut end) = (text.find(is_digit)?, text.rfind(is_digit)? + 1);
+    let mut start = text.find(is_digit)?;
+    let mut end = text.rfind(is_digit)? + 1;
     let (decimal, other) = if separator == DecimalSeparator::Point { ('.', ',') } else { (',', '.') };
     start -=
         usize::from(text[..start].strip_suffix(decimal).is_some_and(|before| !before.ends_with(char::is_alphabetic)));

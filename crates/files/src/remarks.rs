@@ -21,7 +21,8 @@ impl Sheet {
                 && likeness(record, self.kind, flags) > 1
                 && !self.is_own_header(record)
         };
-        let (above, below) = (self.preamble.iter().find(is_other), self.records.iter().find(is_other));
+        let above = self.preamble.iter().find(is_other);
+        let below = self.records.iter().find(is_other);
         let Some(other) = above.or(below) else { return Ok(()) };
         let last = below.map(|record| record.line - 1).or(self.records.last().map(|record| record.line));
         bail!(

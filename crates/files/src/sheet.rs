@@ -85,7 +85,8 @@ impl Sheet {
         preamble.truncate(header.rows.start);
         let scales = hints(&flags.scale, kind).map(|hint| hint.value).collect();
         let (views, ignored, headings, separators) = Default::default();
-        let (prefix, order) = (flags.prefix(kind), Order::Ymd);
+        let prefix = flags.prefix(kind);
+        let order = Order::Ymd;
         let mut sheet = Self {
             name,
             kind,

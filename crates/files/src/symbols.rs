@@ -74,7 +74,8 @@ impl Symbol {
             [date @ .., both] => both.split_at_checked(1).map(|(side, strike)| (date, side, strike))?,
             [] => return None,
         };
-        let (side, strike) = (side_word(side)?, strike.trim_start_matches('$').parse().ok().filter(|&k| k > 0.0)?);
+        let side = side_word(side)?;
+        let strike = strike.trim_start_matches('$').parse().ok().filter(|&k| k > 0.0)?;
         let expiry = match Spelling::of(&date.join(" "))? {
             Spelling::Numbers { .. } if date.len() > 1 || !date[0].contains('/') => return None,
             spelling => spelling.read(Order::Mdy)?,
@@ -98,7 +99,9 @@ impl Symbol {
             .replace(|c: char| c.is_whitespace() || c == '_', "")
             .to_ascii_uppercase();
         let letter_at = code.rfind(|c: char| c.is_ascii_alphabetic()).filter(|_| code.is_ascii() && code.len() < 40)?;
-        let (front, letter, digits) = (&code[..letter_at], code.as_bytes()[letter_at], &code[letter_at + 1..]);
+        let front = &code[..letter_at];
+        let letter = code.as_bytes()[letter_at];
+        let digits = &code[letter_at + 1..];
         let pairs = front.bytes().rev().take_while(u8::is_ascii_digit).count().min(6) / 2;
         let (root, date) = front.split_at(front.len() - 2 * pairs);
         let pair = |i: usize| date[2 * i..2 * i + 2].parse::<i8>().ok();

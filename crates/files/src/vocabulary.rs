@@ -206,7 +206,8 @@ pub fn plain(text: &str) -> String {
 
 /// The words of a title, also where only a capital parts them.
 pub(super) fn words(title: &str) -> Vec<String> {
-    let (mut spaced, mut before) = (String::new(), ' ');
+    let mut spaced = String::new();
+    let mut before = ' ';
     for character in title.nfc() {
         spaced.extend((character.is_uppercase() && before.is_lowercase()).then_some(' '));
         spaced.push(character);

@@ -64,7 +64,8 @@ impl Location {
 
     /// Copies a store, as it is at one moment, into an empty one. It gives the number of underlyings.
     pub fn copy_to(&self, target: &Self) -> Result<usize, Failure> {
-        let (source, target) = (self.open(true)?, target.open(false)?);
+        let source = self.open(true)?;
+        let target = target.open(false)?;
         target.import(&|sink| source.export(sink))?;
         Ok(target.heads()?.iter().filter(|head| head.underlying.is_some()).count())
     }
@@ -72,12 +73,14 @@ impl Location {
 
 impl Store {
     pub fn open(location: &Location, policy: Policy) -> Result<Self, Failure> {
-        let (database, snapshot) = (location.open(false)?, Arc::new(Snapshot::default()));
+        let database = location.open(false)?;
+        let snapshot = Arc::new(Snapshot::default());
         database.heads()?.into_iter().for_each(|head| snapshot.publish(head, None));
         if let Location::Postgres(address) = location {
             tokio::spawn(postgres::follow(Address::clone(address), snapshot.clone()));
         }
-        let (is_shared, turns) = (matches!(location, Location::Postgres(_)), std::array::from_fn(|_| Mutex::new(())));
+        let is_shared = matches!(location, Location::Postgres(_));
+        let turns = std::array::from_fn(|_| Mutex::new(()));
         Ok(Self { database, is_shared, snapshot, policy, turns, hasher: RandomState::new() })
     }
 

@@ -91,7 +91,10 @@ fn encode(underlying: &Underlying) -> String {
         recent,
     };
     if let Some(Tracking { model, initial_variance, status }) = tracking {
-        let (family, values, mean, shock) = (model.family(), model.values().to_vec(), model.mean(), model.shock());
+        let family = model.family();
+        let values = model.values().to_vec();
+        let mean = model.mean();
+        let shock = model.shock();
         let model = ModelRecord { family, values, mean, shock, initial_variance };
         match status {
             Status::Usable { state, log_likelihood } => {
@@ -115,7 +118,8 @@ fn decode(name: &str, version: u64, text: &str) -> Result<Underlying, Failure> {
         usable.or(unusable).map(|(ModelRecord { family, values, mean, shock, initial_variance }, status)| {
             Model::new(family, &values, mean, shock).map(|model| Tracking { model, initial_variance, status })
         });
-    let (name, tracking) = (name.to_owned(), tracking.transpose().map_err(|error| damaged(error.to_string()))?);
+    let name = name.to_owned();
+    let tracking = tracking.transpose().map_err(|error| damaged(error.to_string()))?;
     Ok(Underlying {
         name,
         version,

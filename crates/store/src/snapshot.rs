@@ -63,7 +63,8 @@ impl Snapshot {
     /// In the order of their names.
     pub fn page(&self, prefix: &str, after: &str, count: usize) -> Vec<Arc<Underlying>> {
         // Other spellings of a prefix sort elsewhere, so all the names are searched for them.
-        let (start, wanted) = (if prefix.is_ascii() { prefix } else { "" }, composed(prefix));
+        let start = if prefix.is_ascii() { prefix } else { "" };
+        let wanted = composed(prefix);
         let first = if after < start { Bound::Included(start) } else { Bound::Excluded(after) };
         let slots = self.slots();
         let matching = slots

@@ -97,7 +97,8 @@ impl Chart {
 }
 
 fn range(values: impl Iterator<Item = f64> + Clone, margin: f64) -> Option<std::ops::Range<f64>> {
-    let (lowest, highest) = (values.clone().reduce(f64::min)?, values.reduce(f64::max)?);
+    let lowest = values.clone().reduce(f64::min)?;
+    let highest = values.reduce(f64::max)?;
     let margin = (margin * (highest - lowest)).max(1e-6 * highest.abs()).max(1e-9);
     (highest - lowest).is_finite().then_some(lowest - margin..highest + margin)
 }

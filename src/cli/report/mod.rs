@@ -206,7 +206,8 @@ fn smiles(entries: &[Entry], chains: &[rpc::Chain]) -> (String, Vec<Chart>) {
             if market.valuation_date != last {
                 continue;
             }
-            let (expiry, lines) = (maturity_text(contract), vec![Vec::new(); entries.len()]);
+            let expiry = maturity_text(contract);
+            let lines = vec![Vec::new(); entries.len()];
             let blank = Chart {
                 caption: expiry.clone(),
                 size: SMALL,

@@ -33,7 +33,8 @@ struct Call {
 }
 
 pub(super) async fn observe(State(metrics): State<Arc<Metrics>>, request: Request, next: Next) -> Response {
-    let (method, id) = (metrics.method_label(request.uri().path()), request_id(request.headers()));
+    let method = metrics.method_label(request.uri().path());
+    let id = request_id(request.headers());
     let span = tracing::info_span!(
         "call",
         method,
@@ -65,8 +66,8 @@ fn request_id(headers: &HeaderMap) -> HeaderValue {
 
 impl Drop for Call {
     fn drop(&mut self) {
-        let (code, seconds) =
-            (self.status.as_ref().map_or(Code::Cancelled, Status::code), self.start.elapsed().as_secs_f64());
+        let code = self.status.as_ref().map_or(Code::Cancelled, Status::code);
+        let seconds = self.start.elapsed().as_secs_f64();
         self.metrics.count(self.method, code, seconds);
         let cause = self.status.as_ref().map_or("", Status::message);
         if matches!(code, Code::Internal | Code::Unavailable) {

@@ -31,8 +31,10 @@ pub(super) async fn serve(
         let mut positions = message.positions.into_iter().peekable();
         while positions.peek().is_some() {
             let part: Vec<rpc::Position> = positions.by_ref().take(VALUES_AT_ONCE.div_ceil(scenarios)).collect();
-            let (send, cost) = (outlet.room().await?, SECONDS_PER_VALUE * (part.len() * scenarios) as f64);
-            let (for_pins, for_values) = (backend.clone(), backend.clone());
+            let send = outlet.room().await?;
+            let cost = SECONDS_PER_VALUE * (part.len() * scenarios) as f64;
+            let for_pins = backend.clone();
+            let for_values = backend.clone();
             let pin = move |_: &_| run.pin(&for_pins, &part).map(|pins| (run, part, pins));
             let (mut pinned, part, pins) = pools.store.run_admitted(cost::READ, pin).await?;
             let value = move |cancel: &_| Ok((pinned.value(&for_values, part, cancel), pinned));

@@ -55,7 +55,8 @@ pub fn write_certificates(directory: &std::path::Path) {
     let authority = CertifiedIssuer::self_signed(params, KeyPair::generate().unwrap()).unwrap();
     std::fs::write(directory.join("ca.pem"), authority.pem()).unwrap();
     for name in ["server", "client"] {
-        let (key, params) = (KeyPair::generate().unwrap(), CertificateParams::new(["127.0.0.1".to_owned()]).unwrap());
+        let key = KeyPair::generate().unwrap();
+        let params = CertificateParams::new(["127.0.0.1".to_owned()]).unwrap();
         std::fs::write(directory.join(format!("{name}.pem")), params.signed_by(&key, &authority).unwrap().pem())
             .unwrap();
         std::fs::write(directory.join(format!("{name}.key")), key.serialize_pem()).unwrap();

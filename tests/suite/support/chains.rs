@@ -10,7 +10,8 @@ use super::{items, merged, number};
 pub fn chain_at(server: &Server, model: &Value, closes: &[Value], index: usize, exercise: &str) -> Value {
     let filter = json!({"observations": closes[..=index], "model": model, "initial_variance": 2e-4, "rate": 0.03});
     let state = server.filter(filter).unwrap()["underlying"]["state"].take();
-    let (spot, anchor) = (number(&closes[index]["close"]), index / 15 * 15);
+    let spot = number(&closes[index]["close"]);
+    let anchor = index / 15 * 15;
     let mut contracts = Vec::new();
     for expiry in [anchor + 25, anchor + 70] {
         for step in -3..=3 {
@@ -75,7 +76,8 @@ pub fn write_files(server: &Server, panel: &Value) {
     let mut rows = "date,expiry,type,strike,price\n".to_owned();
     for chain in items(&panel["chains"]) {
         for quote in items(&chain["quotes"]) {
-            let (contract, date) = (&quote["contract"], text(&chain["market"]["valuation_date"]));
+            let contract = &quote["contract"];
+            let date = text(&chain["market"]["valuation_date"]);
             let side = text(&contract["type"]).replace("OPTION_TYPE_", "");
             rows += &format!("{date},{},{side},{},{}\n", text(&contract["expiry"]), contract["strike"], quote["price"]);
         }

@@ -86,7 +86,8 @@ pub fn normal_cdf(x: f64) -> f64 {
 
 /// The undiscounted Black price.
 pub fn black(side: Side, forward: f64, strike: f64, total_variance: f64) -> f64 {
-    let (deviation, sign) = (total_variance.sqrt(), if side == Side::Call { 1.0 } else { -1.0 });
+    let deviation = total_variance.sqrt();
+    let sign = if side == Side::Call { 1.0 } else { -1.0 };
     let d1 = (forward / strike).ln() / deviation + 0.5 * deviation;
     sign * (forward * normal_cdf(sign * d1) - strike * normal_cdf(sign * (d1 - deviation)))
 }

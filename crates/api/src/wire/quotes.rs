@@ -29,7 +29,8 @@ pub fn decode_chains(
                 history.binary_search_by_key(&date, |close| close.date).ok().map(|found| &history[found])
             }
         };
-        let (last_close, as_of) = (known.map(|close| close.close), known.and_then(|close| close.date));
+        let last_close = known.map(|close| close.close);
+        let as_of = known.and_then(|close| close.date);
         market::decode(market, Defaults { last_close, as_of, ..defaults }, calendars)
     };
     each("chains", chains, limits::CHAINS, |chain| {
@@ -100,7 +101,8 @@ pub fn encode_residual(residual: &Residual, chains: &[rpc::Chain]) -> rpc::Resid
     let Residual { chain, quote, forward, market_price, model_price, market_volatility, model_volatility, .. } =
         *residual;
     let id = chains[chain].quotes[quote].contract.as_ref().map(|contract| contract.id.clone()).unwrap_or_default();
-    let (chain, quote) = (chain as u32, quote as u32);
+    let chain = chain as u32;
+    let quote = quote as u32;
     rpc::Residual { chain, quote, id, forward, market_price, model_price, market_volatility, model_volatility }
 }
 
@@ -112,7 +114,10 @@ pub fn encode_forward(implied: &ImpliedForward) -> rpc::ImpliedForward {
 
 pub fn encode_losses(losses: &Losses) -> rpc::Losses {
     let encode = |errors: Errors| {
-        let (count, rmse, mae, bias) = (errors.count(), errors.rmse(), errors.mae(), errors.bias());
+        let count = errors.count();
+        let rmse = errors.rmse();
+        let mae = errors.mae();
+        let bias = errors.bias();
         (count > 0).then_some(rpc::losses::Errors { count, rmse, mae, bias })
     };
     rpc::Losses {

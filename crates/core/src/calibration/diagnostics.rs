@@ -62,7 +62,8 @@ impl Diagnostics {
         let squares = centred(filtered.days.iter().map(|day| day.shock * day.shock).collect());
         let count = shocks.len() as f64;
         let moment = |power| shocks.iter().map(|shock| shock.powi(power)).sum::<f64>() / count;
-        let (variance, deviance) = (moment(2), -2.0 * filtered.log_likelihood);
+        let variance = moment(2);
+        let deviance = -2.0 * filtered.log_likelihood;
         Self {
             return_count: shocks.len(),
             parameter_count,

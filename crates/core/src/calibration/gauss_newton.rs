@@ -21,7 +21,8 @@ pub(super) fn minimise(
         };
         let slopes = Matrix::from_columns(&(0..point.len()).map(slope).collect::<Option<Vec<_>>>()?);
         let change = regress(&slopes, &-&errors)?;
-        let (change, squares) = (&change / change.amax().max(1.0), errors.norm_squared());
+        let change = &change / change.amax().max(1.0);
+        let squares = errors.norm_squared();
         let is_worth_trying = |change: &Vector| {
             change.amax() > 1e-9 && squares - (&errors + &slopes * change).norm_squared() > TOLERANCE * squares
         };

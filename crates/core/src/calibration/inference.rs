@@ -52,7 +52,8 @@ pub(super) fn infer(
     let (root, unbent) = split(&hessian, 1e-4);
     let spread = &directions * (&root * root.transpose());
 
-    let (lost, slopes) = ([&open * flat, &directions * unbent], objective.space().value_slopes(&optimum.point) * units);
+    let lost = [&open * flat, &directions * unbent];
+    let slopes = objective.space().value_slopes(&optimum.point) * units;
     let mut inference = Inference { errors: vec![None; slopes.nrows()], unidentified: Vec::new() };
     for &i in &objective.space().free {
         let slope = slopes.row(i).transpose();

@@ -69,9 +69,12 @@ impl<'a> Likelihood<'a> {
     ) -> (f64, [f64; LANES], f64) {
         let values: Vec<Dual<S>> =
             values.iter().zip(seeds).map(|(&value, seed)| Dual { value, slopes: Lanes::load(simd, seed) }).collect();
-        let (mut total, mut slopes) = (0.0, Lanes::splat(simd, 0.0));
-        let (mut product, per_volatility) = (1.0, self.space.variance.sqrt().recip());
-        let (mut scores, mut lowest) = (scores.iter_mut(), f64::INFINITY);
+        let mut total = 0.0;
+        let mut slopes = Lanes::splat(simd, 0.0);
+        let mut product = 1.0;
+        let per_volatility = self.space.variance.sqrt().recip();
+        let mut scores = scores.iter_mut();
+        let mut lowest = f64::INFINITY;
         self.walk(
             &values,
             #[inline(always)]
@@ -113,8 +116,11 @@ impl Objective for Likelihood<'_> {
     }
 
     fn evaluate(&self, point: &Vector, with_curvature: bool) -> Option<Evaluation> {
-        let (values, value_slopes) = (self.space.values(point), self.space.value_slopes(point));
-        let (mut cost, mut gradient, mut all_scores) = (0.0, Vec::new(), Vec::new());
+        let values = self.space.values(point);
+        let value_slopes = self.space.value_slopes(point);
+        let mut cost = 0.0;
+        let mut gradient = Vec::new();
+        let mut all_scores = Vec::new();
         let mut is_degenerate = false;
         for first in (0..point.len().max(1)).step_by(LANES) {
             let seed =

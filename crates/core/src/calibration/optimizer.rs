@@ -163,7 +163,8 @@ impl<'a> BoundedBfgs<'a> {
         let descent = self.slope.dot(step);
         // No coordinate more than doubles, so that a descent stays in the valley where it began.
         let reach = step.zip_map(&self.point, |step, value| step.abs() / value.abs().max(1.0)).max();
-        let (mut length, mut nearest) = (reach.recip().min(1.0), None);
+        let mut length = reach.recip().min(1.0);
+        let mut nearest = None;
         for _ in 0..30 {
             let point = objective.space().restore(&self.point + step * length, metric);
             let trial = point.and_then(|point| Some((objective.evaluate(&point, false)?, point)));
@@ -186,7 +187,8 @@ impl<'a> BoundedBfgs<'a> {
         let step = &point - &self.point;
         let mut change = &there.gradient - &self.here.gradient;
         let mut expected = &self.curvature * &step;
-        let (seen, mut modelled) = (step.dot(&change), step.dot(&expected));
+        let seen = step.dot(&change);
+        let mut modelled = step.dot(&expected);
         if self.age == 0 && seen > 0.0 && seen < modelled {
             // Fat tails make the outer product too large in every direction.
             let scale = (seen / modelled).max(0.2);

@@ -148,12 +148,14 @@ impl Space {
 
     /// Small steps along a coordinate that keep to its own bounds, with the model at the end of each.
     pub fn neighbours(&self, point: &Vector, coordinate: usize) -> impl Iterator<Item = (f64, Model)> {
-        let (size, (lower, upper)) = (1e-5 * point[coordinate].abs().max(0.05), self.bounds(coordinate));
+        let size = 1e-5 * point[coordinate].abs().max(0.05);
+        let (lower, upper) = self.bounds(coordinate);
         let steps = [size, -size].into_iter().filter(move |step| (lower..=upper).contains(&(point[coordinate] + step)));
         steps.map(move |step| {
             let mut moved = point.clone();
             moved[coordinate] += step;
-            let (values, count) = (self.values(&moved), self.variance_parameters());
+            let values = self.values(&moved);
+            let count = self.variance_parameters();
             (
                 step,
                 Model::unchecked(
@@ -191,7 +193,8 @@ impl Space {
 
     /// The allowed point nearest to these values of every parameter.
     fn point_near(&self, values: &[f64]) -> Option<Vector> {
-        let (size, mut values) = (self.free.len(), values.to_vec());
+        let size = self.free.len();
+        let mut values = values.to_vec();
         self.add_leverage_memory(&mut values, 1.0);
         let point = Vector::from_fn(size, |coordinate, _| values[self.free[coordinate]] / self.scale(coordinate));
         self.restore(point, &Matrix::identity(size, size).cholesky()?)

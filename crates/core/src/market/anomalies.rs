@@ -24,7 +24,8 @@ struct Move<'a> {
 
 /// `before` covers any returns up to the first of these closes, which must have been checked.
 pub fn history_warnings(closes: &[Observation], before: Recent) -> Vec<String> {
-    let (mut moves, mut recent) = (Vec::with_capacity(closes.len()), before);
+    let mut moves = Vec::with_capacity(closes.len());
+    let mut recent = before;
     for (index, [from, to]) in (1..).zip(closes.array_windows()) {
         let deviation = recent.variance().unwrap_or_default().sqrt();
         recent = recent.with(from, to);
@@ -81,7 +82,8 @@ fn jumps(moves: &[Move]) -> Option<String> {
     let nearest =
         SMALL_SPLITS.into_iter().min_by(|a, b| miss(a).total_cmp(&miss(b))).filter(|split| miss(split) < 0.05);
     let kind = nearest.map(|(new, old)| format!(", such as {new} for {old}")).unwrap_or_default();
-    let (from, to) = (first.from.close, first.to.close);
+    let from = first.from.close;
+    let to = first.to.close;
     Some(format!("the close jumps from {from} to {to} on {days}; if that is a split{kind}, record it in `split`"))
 }
 
@@ -147,7 +149,8 @@ pub fn calendar_warnings(calendar: &Calendar, before: Option<Date>, closes: &[Ob
     let added = closes.iter().filter(|close| close.date > before).filter_map(|close| close.date);
     let dates: Vec<Date> = before.into_iter().chain(added).filter(|&date| calendar.check("", date).is_ok()).collect();
     let closed = Vec::from_iter(dates.iter().filter(|&&date| Some(date) != before && !calendar.is_trading_day(date)));
-    let (name, mut warnings) = (calendar.name(), Vec::new());
+    let name = calendar.name();
+    let mut warnings = Vec::new();
     if let Some(first) = closed.first() {
         let has = |weekday| closed.iter().any(|date| date.weekday() == weekday);
         let advice = match (has(Weekday::Saturday), has(Weekday::Sunday)) {

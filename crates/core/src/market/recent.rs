@@ -55,7 +55,8 @@ impl Recent {
         if self.unchanged >= STUCK {
             return Some(stuck_warning(self.unchanged + 1, "at the end of the history"));
         }
-        let (filtered, realised) = (filtered?.sqrt(), self.variance()?.sqrt());
+        let filtered = filtered?.sqrt();
+        let realised = self.variance()?.sqrt();
         (!(1.0 / 3.0..=3.0).contains(&(filtered / realised))).then(|| {
             format!(
                 "the filtered volatility is far from the recent realised volatility: {:.2}% a day, against {:.2}%; \

@@ -135,7 +135,8 @@ impl<'a> ResolvedMarket<'a> {
     fn place_dividends(&mut self) -> Result<f64> {
         let inputs = self.inputs;
         at_most("dividends", inputs.dividends.len(), limits::MARKET_POINTS)?;
-        let (mut gone_ex_today, mut past) = (0.0, 0);
+        let mut gone_ex_today = 0.0;
+        let mut past = 0;
         for (i, dividend) in inputs.dividends.iter().enumerate() {
             let days =
                 within_range("amount", dividend.amount, 0.0, limits::PRICES.1).and_then(|_| match dividend.ex_day {

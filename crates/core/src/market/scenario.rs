@@ -42,7 +42,8 @@ impl Market {
 impl ResolvedMarket<'_> {
     /// The market with the next trading day's dividends already paid, and the spot lower by them.
     pub(crate) fn gone_ex(&self) -> Market {
-        let (inputs, spot) = (self.inputs, self.inputs.spot - self.dividends_within(1));
+        let inputs = self.inputs;
+        let spot = self.inputs.spot - self.dividends_within(1);
         let later = self.dividends.iter().filter(|dividend| dividend.0 > 1);
         Market {
             spot,

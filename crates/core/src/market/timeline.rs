@@ -32,7 +32,8 @@ pub(crate) struct Stop {
 impl Stop {
     /// This stop as seen from an earlier one.
     pub fn since(&self, earlier: &Self) -> Self {
-        let (discount, growth) = (self.discount / earlier.discount, self.growth / earlier.growth);
+        let discount = self.discount / earlier.discount;
+        let growth = self.growth / earlier.growth;
         Self {
             discount,
             growth,
@@ -178,7 +179,8 @@ impl<'a> Timeline<'a> {
         }
         let remaining = self.share_of_day(0);
         let mut closes = self.close_times();
-        let (close, next_close) = (closes.next()?, closes.next()?);
+        let close = closes.next()?;
+        let next_close = closes.next()?;
         Some(Self { skipped: (1, next_close - remaining * (next_close - close)), ..*self }.with_totals())
     }
 
@@ -250,7 +252,8 @@ impl<'a> Timeline<'a> {
 
     /// The ranges of the rate on what exercise receives, and on what it gives up.
     fn carry_of_exercise(&self, side: Side) -> ((f64, f64), (f64, f64)) {
-        let (rates, yields) = (self.market.rates.extremes(self.years), self.market.yields.extremes(self.years));
+        let rates = self.market.rates.extremes(self.years);
+        let yields = self.market.yields.extremes(self.years);
         if side == Side::Put { (rates, yields) } else { (yields, rates) }
     }
 
@@ -368,7 +371,8 @@ impl<'a> Timeline<'a> {
     }
 
     fn dividends(&self) -> impl Iterator<Item = (usize, f64)> {
-        let (skipped, last) = (self.skipped.0, self.trading_days);
+        let skipped = self.skipped.0;
+        let last = self.trading_days;
         let to_come = self.market.dividends.iter().filter(move |&&(day, _)| day > skipped && day <= last);
         to_come.map(move |&(day, amount)| ((day - skipped) as usize, amount))
     }

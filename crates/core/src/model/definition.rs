@@ -194,7 +194,8 @@ impl Model {
     /// What looks like a mistake in a state to be used with this model.
     pub(crate) fn state_warnings(&self, state: &VarianceState) -> Vec<String> {
         let mut warnings = Vec::from_iter(suspect_variance("the state's", state.next_variance));
-        let (given, used) = (state.past_days.len(), self.family.remembered_days());
+        let given = state.past_days.len();
+        let used = self.family.remembered_days();
         if given > used {
             warnings.push(format!("the model uses {used} of the state's {given} past_days"));
         }

@@ -74,7 +74,8 @@ impl Dynamics {
 
     /// The variance after such a day, in a family of one factor.
     pub fn next_variance(&self, variance: f64, shock: f64) -> f64 {
-        let (state, mean_absolute_shock) = (&VarianceState::new(variance), self.mean_absolute_shock);
+        let state = &VarianceState::new(variance);
+        let mean_absolute_shock = self.mean_absolute_shock;
         with_recursion!(self.model.family(), self.model.values(), &Origin { state, mean_absolute_shock, resumable: true }, recursion => {
             let mut recursion = recursion;
             recursion.advance(&Day::from_shock(variance, variance.sqrt(), shock));
@@ -84,7 +85,8 @@ impl Dynamics {
 
     /// The law of what is left of a day of this variance.
     pub fn rest_of_day(&self, today: Today, variance: f64) -> RestOfDay {
-        let (scale, volatility) = (today.remaining.sqrt(), variance.sqrt());
+        let scale = today.remaining.sqrt();
+        let volatility = variance.sqrt();
         let drift = match self.quantiles {
             None => 0.5 * (scale - today.remaining) * variance,
             Some(_) => {

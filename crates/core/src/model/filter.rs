@@ -130,7 +130,8 @@ impl Filtered {
 
 #[inline(always)]
 fn observe<T: Real>(recursion: &impl Recursion<T>, mean: &MeanEquation<T>, excess_return: f64) -> Day<T> {
-    let (variance, volatility) = (recursion.variance(), recursion.volatility());
+    let variance = recursion.variance();
+    let volatility = recursion.volatility();
     Day::from_innovation(variance, volatility, variance.constant(excess_return) - mean.excess(variance, volatility))
 }
 

@@ -84,7 +84,8 @@ mod tests {
     #[test]
     fn bridged_draws_are_still_uncorrelated_and_of_unit_variance() {
         for count in [1, 2, 3, 7] {
-            let (mut products, groups) = (vec![0.0; count * count], 1024);
+            let mut products = vec![0.0; count * count];
+            let groups = 1024;
             for group in 0..groups {
                 let mut days = vec![Draws::default(); count];
                 draw_bridged(3, group, &mut days);

@@ -15,7 +15,10 @@ const PI_LOW: f64 = 1.215_420_101_301_238_5e-10;
 /// The coefficients `sign^k / (first + step k)!`.
 const fn taylor<const N: usize>(first: usize, step: usize, sign: f64) -> [f64; N] {
     let mut coefficients = [0.0; N];
-    let (mut k, mut order, mut factorial, mut signed) = (0, 0, 1.0, 1.0);
+    let mut k = 0;
+    let mut order = 0;
+    let mut factorial = 1.0;
+    let mut signed = 1.0;
     while k < N {
         while order < first + step * k {
             order += 1;
@@ -55,7 +58,8 @@ pub(super) fn exp_parts<T: Real>(x: T) -> (T, T) {
 #[inline(always)]
 pub(super) fn ln_near_one<T: Real>(m: T) -> T {
     const SERIES: [f64; 12] = {
-        let (mut coefficients, mut k) = ([0.0; 12], 0);
+        let mut coefficients = [0.0; 12];
+        let mut k = 0;
         while k < 12 {
             coefficients[k] = 2.0 / (2 * k + 1) as f64;
             k += 1;

@@ -71,12 +71,15 @@ impl RealFft {
     /// Stockham's algorithm in radix four, which needs no reordering.
     #[inline(always)]
     fn complex<S: Simd>(&self, simd: S, data: &mut Vec<Complexes>, scratch: &mut Vec<Complexes>) {
-        let (length, mut stride) = (data.len(), 1);
+        let length = data.len();
+        let mut stride = 1;
         while 4 * stride <= length {
             let quarter = length / 4;
             for (group, outputs) in scratch.chunks_exact_mut(4 * stride).enumerate() {
                 let start = group * stride;
-                let (w1, w2, w3) = (self.root(simd, 2 * start), self.root(simd, 4 * start), self.root(simd, 6 * start));
+                let w1 = self.root(simd, 2 * start);
+                let w2 = self.root(simd, 4 * start);
+                let w3 = self.root(simd, 6 * start);
                 for i in 0..stride {
                     let a = ComplexLanes::load(simd, &data[start + i]);
                     let c = ComplexLanes::load(simd, &data[start + i + 2 * quarter]);
@@ -94,7 +97,8 @@ impl RealFft {
         if stride < length {
             let (first, second) = data.split_at_mut(stride);
             for (first, second) in first.iter_mut().zip(second) {
-                let (a, b) = (ComplexLanes::load(simd, first), ComplexLanes::load(simd, second));
+                let a = ComplexLanes::load(simd, first);
+                let b = ComplexLanes::load(simd, second);
                 (*first, *second) = ((a + b).to_arrays(), (a - b).to_arrays());
             }
         }
@@ -115,7 +119,9 @@ mod tests {
             let mut samples: Vec<Complexes> = (0..length / 2)
                 .map(|k| [0, 1].map(|odd| std::array::from_fn(|lane| sample(2 * k + odd, lane))))
                 .collect();
-            let (fft, mut scratch, mut coefficients) = (RealFft::new(length), samples.clone(), samples.clone());
+            let fft = RealFft::new(length);
+            let mut scratch = samples.clone();
+            let mut coefficients = samples.clone();
             vectorized!(simd => {
                 fft.analyse(simd, &mut samples, &mut scratch, &mut coefficients);
                 fft.synthesise(simd, &coefficients, &mut samples, &mut scratch);

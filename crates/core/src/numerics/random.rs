@@ -34,7 +34,8 @@ impl<S: Simd> NormalStream<S> {
     fn next_bits(&mut self) -> u64x8<S> {
         let [s0, s1, s2, s3] = self.state;
         let sum = s0 + s3;
-        let (s2, s3) = (s2 ^ s0, s3 ^ s1);
+        let s2 = s2 ^ s0;
+        let s3 = s3 ^ s1;
         self.state = [s0 ^ s3, s1 ^ s2, s2 ^ (s1 << 17), (s3 << 45) | (s3 >> 19)];
         ((sum << 23) | (sum >> 41)) + s0
     }

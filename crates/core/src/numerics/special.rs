@@ -50,8 +50,10 @@ pub(crate) fn gauss_legendre(from: f64, to: f64, panels: usize) -> impl Iterator
 ///
 /// Secant steps are kept inside the bracket once there is one. `None` if no root is met.
 pub(crate) fn find_root(mut function: impl FnMut(f64) -> f64, guess: f64, step: f64, tolerance: f64) -> Option<f64> {
-    let (mut below, mut above) = (f64::NEG_INFINITY, f64::INFINITY);
-    let (mut x, mut reach) = (guess, step);
+    let mut below = f64::NEG_INFINITY;
+    let mut above = f64::INFINITY;
+    let mut x = guess;
+    let mut reach = step;
     let mut previous: Option<(f64, f64)> = None;
     for iteration in 0..200 {
         let y = function(x);

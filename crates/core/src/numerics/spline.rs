@@ -21,7 +21,8 @@ pub(crate) struct Spline {
 impl Spline {
     /// Tabulates `function` from `2^octaves.start` to `2^octaves.end`, calling it in rising order.
     pub fn new(octaves: Range<i32>, mut function: impl FnMut(f64) -> f64) -> Self {
-        let (lowest, highest) = (libm::ldexp(1.0, octaves.start), libm::ldexp(1.0, octaves.end));
+        let lowest = libm::ldexp(1.0, octaves.start);
+        let highest = libm::ldexp(1.0, octaves.end);
         let mut start = function(lowest);
         let pieces = (piece_of(lowest)..piece_of(highest))
             .map(|piece| {

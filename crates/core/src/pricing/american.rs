@@ -25,7 +25,8 @@ pub(super) fn certain_value(job: &Job, stops: &[Stop]) -> f64 {
 /// The better of holding on and exercising at once.
 pub(super) fn decide(context: &Context, job: &Job, held: Valuation, european_price: f64) -> Valuation {
     let intrinsic = intrinsic_value(context, job);
-    let (holding, mut valuation) = (held.price.max(european_price), held);
+    let holding = held.price.max(european_price);
+    let mut valuation = held;
     valuation.price = holding.max(intrinsic);
     valuation.early_exercise_premium = Some(valuation.price - european_price);
     if let Some(greeks) = &mut valuation.greeks {
@@ -50,7 +51,8 @@ pub(super) fn implied_volatility(context: &Context, job: &Job, valuation: &Valua
     if !may_exercise_later(job) {
         return european::implied_volatility(job, price, noise);
     }
-    let (stops, root_years) = (job.timeline.stops(), job.timeline.years().sqrt());
+    let stops = job.timeline.stops();
+    let root_years = job.timeline.years().sqrt();
     // The lattice holds dividends in escrow, which needs something to be left of the spot.
     if price <= certain_value(job, &stops) + noise || job.timeline.forward() <= 0.0 {
         return None;

@@ -24,7 +24,8 @@ impl<'a> Black<'a> {
     }
 
     pub fn price(&self, volatility: f64) -> f64 {
-        let (job, deviation) = (&self.0, volatility * self.0.timeline.years().sqrt());
+        let job = &self.0;
+        let deviation = volatility * self.0.timeline.years().sqrt();
         let held = match american::may_exercise_later(job) {
             true => lattice::held_value(job, &job.timeline.stops(), deviation),
             false => self.european_price(volatility),

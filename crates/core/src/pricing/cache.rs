@@ -207,7 +207,9 @@ mod tests {
 
     #[test]
     fn callers_that_miss_together_build_once() {
-        let (cache, builds, start) = (Cache::new(1 << 20), AtomicUsize::new(0), Barrier::new(4));
+        let cache = Cache::new(1 << 20);
+        let builds = AtomicUsize::new(0);
+        let start = Barrier::new(4);
         let ask = || {
             start.wait();
             Memo::new(&cache).get_or_build(&1_u64, || {

@@ -45,7 +45,9 @@ impl Exceedance {
     /// All but theta.
     pub fn greeks(&self, context: &Context, job: &Job) -> Greeks {
         let timeline = &job.timeline;
-        let (discount, forward, growth) = (timeline.discount(), timeline.forward(), timeline.growth());
+        let discount = timeline.discount();
+        let forward = timeline.forward();
+        let growth = timeline.growth();
         let by_forward = discount * (self.share_above - f64::from(u8::from(job.payoff.side == Side::Put)));
         Greeks {
             delta: by_forward * growth,

@@ -30,7 +30,8 @@ pub(super) fn add_thetas(context: &Context, jobs: &[Job], results: &mut [Result<
     let moved = Vec::from_iter(lasting.iter().map(|&i| Job { timeline: jobs[i].timeline.within(&gone_ex), ..jobs[i] }));
     for (i, lowered) in lasting.into_iter().zip(routing::value(&context.within(&gone_ex), &moved)?) {
         results[i] = lowered.and_then(|lowered| {
-            let (mut now, errors) = (results[i].clone()?, lowered.greek_errors.unwrap_or_default());
+            let mut now = results[i].clone()?;
+            let errors = lowered.greek_errors.unwrap_or_default();
             // Both valuations have the same paths, so their difference errs as delta does.
             set(
                 &mut now,

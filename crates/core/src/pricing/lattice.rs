@@ -26,7 +26,8 @@ pub(super) fn held_value(job: &Job, stops: &[Stop], deviation: f64) -> f64 {
         .take(2 * reach + 1)
         .collect();
 
-    let (sign, risky) = (job.payoff.side.sign(), timeline.forward() / timeline.growth());
+    let sign = job.payoff.side.sign();
+    let risky = timeline.forward() / timeline.growth();
     // Values are discounted to now. The premium is carried by itself, so the lattice's own error cancels.
     let mut european: Vec<f64> = growths
         .iter()
@@ -35,11 +36,12 @@ pub(super) fn held_value(job: &Job, stops: &[Stop], deviation: f64) -> f64 {
                 * smoothed(sign * (timeline.forward() * growth - job.payoff.strike), job.payoff.strike * spacing)
         })
         .collect();
-    let (mut american, mut spare) = (european.clone(), european.clone());
+    let mut american = european.clone();
+    let mut spare = european.clone();
     vectorized!(_simd => for (index, stop) in stops.iter().enumerate().rev() {
         if index + 1 < stops.len() && (index > 0 || timeline.share_of_day(0) > 0.0) {
             let escrow = stops[stops.len() - 1].paid - stop.paid;
-            let (slope, constant) = (sign * stop.discount * stop.growth * risky, sign * stop.discount * (stop.growth * escrow - job.payoff.strike));
+            let slope = sign * stop.discount * stop.growth * risky; let constant = sign * stop.discount * (stop.growth * escrow - job.payoff.strike);
             exercise(&mut american, &growths, slope, constant);
         }
         let share = timeline.share_of_day(index);

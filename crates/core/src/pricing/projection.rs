@@ -215,9 +215,12 @@ impl Simulation {
     fn simulated_horizons(&self, warnings: &mut Vec<String>) -> Vec<Horizon> {
         /// Sums over antithetic pairs, of daily and cumulative variance and of their squares, for each day.
         type Sums = Vec<[f64; 4]>;
-        let (days, groups) = (self.stops.len() - 1, (self.paths as usize).div_ceil(GROUP));
+        let days = self.stops.len() - 1;
+        let groups = (self.paths as usize).div_ceil(GROUP);
         let block = |first: usize| -> (Sums, f64) {
-            let (mut sums, mut floored, mut records) = (vec![[0.0; 4]; days], 0.0, [PathRecord::default()]);
+            let mut sums = vec![[0.0; 4]; days];
+            let mut floored = 0.0;
+            let mut records = [PathRecord::default()];
             for group in first..groups.min(first + BLOCK) {
                 self.source().fill(group as u64, &mut records);
                 floored += records[0].floored;
@@ -235,7 +238,8 @@ impl Simulation {
         };
 
         // A few blocks at a time bounds the memory, and adding them in order fixes the bits.
-        let (mut sums, mut floored) = (vec![[0.0; 4]; days], 0.0);
+        let mut sums = vec![[0.0; 4]; days];
+        let mut floored = 0.0;
         let firsts: Vec<usize> = (0..groups).step_by(BLOCK).collect();
         for wave in firsts.chunks(128) {
             for (more, touched) in wave.par_iter().map(|&first| block(first)).collect::<Vec<_>>() {

@@ -64,7 +64,8 @@ impl<'a> Surrogate<'a> {
             Layout::Fourier => fourier::surrogate(model, states, self.smiles, cancel)?.0,
             Layout::Grid(layout) => layout.time_values(&dynamics(), states, self.smiles, cancel),
             Layout::Simulation => {
-                let (dynamics, by_state) = (dynamics(), self.smiles.par_chunk_by(|a, b| a.state == b.state));
+                let dynamics = dynamics();
+                let by_state = self.smiles.par_chunk_by(|a, b| a.state == b.state);
                 let values = |smiles: &[Smile]| {
                     monte_carlo::surrogate::time_values(&dynamics, &states[smiles[0].state], smiles, seed, cancel)
                 };

@@ -158,7 +158,8 @@ impl Greeks {
     }
 
     pub(super) fn zip_with(self, other: Self, combine: impl Fn(f64, f64) -> f64) -> Self {
-        let (left, right) = (self.to_array(), other.to_array());
+        let left = self.to_array();
+        let right = other.to_array();
         Self::from_array(std::array::from_fn(|i| combine(left[i], right[i])))
     }
 }

@@ -54,7 +54,8 @@ async fn listen(address: &Address, snapshot: &Snapshot) -> Result<std::convert::
             if snapshot.regain_contact() {
                 tracing::info!(target: LOG_TARGET, "the database is back, and the snapshot is up to date");
             }
-            let (next_poll, mut names) = ((Instant::now() + BETWEEN_POLLS).into(), Vec::new());
+            let next_poll = (Instant::now() + BETWEEN_POLLS).into();
+            let mut names = Vec::new();
             while Instant::now() < Into::<Instant>::into(next_poll)
                 && tokio::time::timeout_at(next_poll, changes.recv_many(&mut names, usize::MAX)).await.is_ok()
             {
@@ -75,7 +76,8 @@ async fn reconcile(client: &Client, snapshot: &Snapshot) -> Result<()> {
         if sum.try_get::<_, i64>(0)? as u64 == snapshot.sum_of_versions() {
             return Ok(BTreeSet::new());
         }
-        let (mut known, mut differing) = (snapshot.versions(), BTreeSet::new());
+        let mut known = snapshot.versions();
+        let mut differing = BTreeSet::new();
         for row in client.query("SELECT name, version FROM garchd_heads", &[]).await? {
             let name: String = row.try_get(0)?;
             if known.remove(&name) != Some(row.try_get::<_, i64>(1)? as u64) {

@@ -103,7 +103,8 @@ impl Database for Postgres {
         let text = "SELECT name, version, record FROM garchd_versions
                     WHERE name = $1 AND version <= $2 ORDER BY version DESC LIMIT $3";
         self.query(QUICK, async |client| {
-            let (query, newest) = (client.prepare_cached(text).await?, newest.min(i64::MAX as u64) as i64);
+            let query = client.prepare_cached(text).await?;
+            let newest = newest.min(i64::MAX as u64) as i64;
             client.query(&query, &[&name, &newest, &(count as i64)]).await?.iter().map(head).collect()
         })
     }
@@ -121,11 +122,15 @@ impl Database for Postgres {
     fn commit(&self, head: &Head, closes: &[Observation], oldest_kept: u64) -> Result<bool> {
         let dates: Vec<String> = closes.iter().map(|close| date_text(close.date)).collect();
         let column = |field: fn(&Observation) -> f64| closes.iter().map(field).collect::<Vec<f64>>();
-        let (prices, dividends, splits) =
-            (column(|day| day.close), column(|day| day.dividend), column(|day| day.split));
-        let (version, oldest_kept, is_deletion) = (head.version as i64, oldest_kept as i64, head.underlying.is_none());
+        let prices = column(|day| day.close);
+        let dividends = column(|day| day.dividend);
+        let splits = column(|day| day.split);
+        let version = head.version as i64;
+        let oldest_kept = oldest_kept as i64;
+        let is_deletion = head.underlying.is_none();
         self.query(QUICK, async |client| {
-            let (query, record) = (client.prepare_cached(COMMIT).await?, head.record());
+            let query = client.prepare_cached(COMMIT).await?;
+            let record = head.record();
             let moved = client
                 .query(
                     &query,
@@ -163,7 +168,8 @@ fn head(row: &Row) -> Result<Head> {
 }
 
 async fn rows_of(client: &Client, name: String) -> std::result::Result<Rows, tokio_postgres::Error> {
-    let (mut versions, mut closes) = (Vec::new(), Vec::new());
+    let mut versions = Vec::new();
+    let mut closes = Vec::new();
     for row in
         client.query("SELECT version, record FROM garchd_versions WHERE name = $1 ORDER BY version", &[&name]).await?
     {

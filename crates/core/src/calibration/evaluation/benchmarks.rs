@@ -43,7 +43,8 @@ impl Benchmark {
         let distinct = |key: fn(&ScreenedQuote) -> f64| {
             quotes.iter().map(|quote| key(quote).to_bits()).collect::<std::collections::BTreeSet<_>>().len()
         };
-        let (strikes, times) = (distinct(|quote| quote.contract.payoff.strike), distinct(|quote| quote.years));
+        let strikes = distinct(|quote| quote.contract.payoff.strike);
+        let times = distinct(|quote| quote.years);
         let is_known = [true, strikes > 1, strikes > 2, times > 1, times > 2, strikes > 1 && times > 1];
         let used: Vec<usize> = (0..if self == Self::BlackScholes { 1 } else { 6 }).filter(|&i| is_known[i]).collect();
         let mut surface = Surface { centre: quotes[0].forward, coefficients: Vector::zeros(0), used };
@@ -58,7 +59,8 @@ impl Benchmark {
 
 impl Surface {
     fn terms(&self, quote: &ScreenedQuote) -> [f64; 6] {
-        let (strike, years) = (quote.contract.payoff.strike / self.centre - 1.0, quote.years);
+        let strike = quote.contract.payoff.strike / self.centre - 1.0;
+        let years = quote.years;
         [1.0, strike, strike * strike, years, years * years, strike * years]
     }
 

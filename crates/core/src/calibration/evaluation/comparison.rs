@@ -8,7 +8,9 @@ use crate::numerics::dot;
 ///
 /// `horizon` is how many dates ahead the forecasts were. `None` if the differences are too few, or all alike.
 pub(super) fn diebold_mariano(differences: &[f64], horizon: usize) -> Option<(f64, f64)> {
-    let (count, n, h) = (differences.len(), differences.len() as f64, horizon as f64);
+    let count = differences.len();
+    let n = differences.len() as f64;
+    let h = horizon as f64;
     if count < 3.max(2 * horizon) {
         return None;
     }

@@ -55,8 +55,10 @@ impl Contender {
     }
 
     pub(super) fn run(&self, trial: &Trial, quote_pricer: &QuotePricer) -> Scorecard {
-        let (mut failures, mut days) = (Failures::default(), Vec::new());
-        let (mut model, mut fitted) = (None, 0..0);
+        let mut failures = Failures::default();
+        let mut days = Vec::new();
+        let mut model = None;
+        let mut fitted = 0..0;
         for (priced, session) in trial.sessions.iter().enumerate().skip(trial.protocol.first_priced()) {
             trial.step();
             // A cache lasts for one date, since the next has another model.

@@ -101,7 +101,8 @@ pub fn evaluate(
     let Panel { sessions, dropped, warnings, .. } =
         Panel::new(history, chains, &protocol.criterion.screen, true, monitor.cancel)?;
     protocol.criterion.check(&sessions)?;
-    let (dates, needed) = (sessions.len(), protocol.first_priced() + 1);
+    let dates = sessions.len();
+    let needed = protocol.first_priced() + 1;
     if dates < needed {
         let message = format!("this window and horizon need quotes on {needed} dates, and {dates} have any");
         return Err(Error::invalid("chains", message));

@@ -38,7 +38,8 @@ impl<'a> QuoteFilter<'a> {
             (market, self.unpaired_expiries) = (implied, self.unpaired_expiries + unpaired);
         }
 
-        let (resolved, mut kept) = (ResolvedMarket::new(&market).map_err(in_parity)?, Vec::new());
+        let resolved = ResolvedMarket::new(&market).map_err(in_parity)?;
+        let mut kept = Vec::new();
         for ScreenedQuote { origin, contract, expiry, .. } in sound {
             self.cancel.checkpoint();
             let option = Black::new(&resolved, &contract).map_err(in_parity)?;
@@ -55,7 +56,8 @@ impl<'a> QuoteFilter<'a> {
                 Err(reason) => self.drop(reason, 1),
             }
         }
-        let (count, kept) = (kept.len(), arbitrage::without_arbitrage(kept));
+        let count = kept.len();
+        let kept = arbitrage::without_arbitrage(kept);
         self.drop(Reason::Arbitrage, count - kept.len());
         self.session.quotes.extend(kept);
         self.session.markets.insert(index, market);
@@ -64,7 +66,8 @@ impl<'a> QuoteFilter<'a> {
 
     /// The quotes that are live, have two sides, and are not repeats.
     fn sound_quotes(&mut self, index: usize, chain: &Chain, market: &ResolvedMarket) -> Result<Vec<ScreenedQuote>> {
-        let (mut sound, mut expiries) = (Vec::new(), BTreeMap::new());
+        let mut sound = Vec::new();
+        let mut expiries = BTreeMap::new();
         for (i, quote) in chain.quotes.iter().enumerate() {
             self.cancel.checkpoint();
             let maturity = quote.contract.maturity;

@@ -101,7 +101,8 @@ impl Screen {
     }
 
     pub(super) fn objection(&self, quote: &ScreenedQuote) -> Option<Reason> {
-        let (days, moneyness) = (quote.calendar_days(), quote.moneyness());
+        let days = quote.calendar_days();
+        let moneyness = quote.moneyness();
         let objections = [
             (quote.weight == 0.0, Reason::ZeroWeight),
             (!(self.min_days.unwrap_or(0)..=self.max_days.unwrap_or(u32::MAX)).contains(&days), Reason::Maturity),

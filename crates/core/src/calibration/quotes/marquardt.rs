@@ -23,7 +23,8 @@ pub(super) fn descend<'a>(
     tolerance: f64,
     on_step: &dyn Fn(usize),
 ) -> Descent {
-    let (least_gain, mut damping) = (0.5 * objective.count * tolerance, 1e-3);
+    let least_gain = 0.5 * objective.count * tolerance;
+    let mut damping = 1e-3;
     for iteration in 0..MOST_ITERATIONS {
         on_step(iteration);
         let Some(Linearisation { slopes, gradient, curvature }) = objective.linearise(&surrogate, offsets, &here)
@@ -64,8 +65,8 @@ pub(super) fn descend<'a>(
                 let there = objective.evaluate(surrogate, offsets, point)?;
                 // A straight step leaves a curved valley or constraint. A second one, on the same slopes, comes back to it.
                 let corrected = (here.cost - there.cost < 0.75 * promise).then(|| {
-                    let (gradient, half_spaces) =
-                        (objective.gradient(&slopes, &there)?, objective.space.half_spaces(&there.point));
+                    let gradient = objective.gradient(&slopes, &there)?;
+                    let half_spaces = objective.space.half_spaces(&there.point);
                     let step =
                         quadratic::minimise(&metric, &gradient, &half_spaces).filter(|step| is_modest(step, &there))?;
                     objective.evaluate(

@@ -189,7 +189,8 @@ pub fn fit_quotes_with(
     }
 
     let (losses, dates, residuals) = score(sessions, &states, &prices.values, monitor.cancel);
-    let (returns, dropped) = (of_returns.map(|(_, figures)| figures), panel.dropped);
+    let returns = of_returns.map(|(_, figures)| figures);
+    let dropped = panel.dropped;
     let mut fit = QuoteFit {
         model,
         state,
@@ -292,7 +293,9 @@ fn score(
     mut prices: &[f64],
     cancel: &Cancel,
 ) -> (Losses, Vec<DateFit>, Vec<Residual>) {
-    let (mut total, mut dates, mut residuals) = (Losses::default(), Vec::new(), Vec::new());
+    let mut total = Losses::default();
+    let mut dates = Vec::new();
+    let mut residuals = Vec::new();
     for (session, state) in sessions.iter().zip(states) {
         let own = prices.split_off(..session.quotes.len()).expect("a price for each mark");
         let mut losses = Losses::default();

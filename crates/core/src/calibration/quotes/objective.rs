@@ -70,10 +70,12 @@ impl<'a> QuoteObjective<'a> {
             };
             session.quotes.chunk_by(|a, b| a.days == b.days).map(smile)
         };
-        let (root_weights, mut size, mut noise) = (quote_pricer.root_weights(sessions), 0.0, 0.0);
+        let root_weights = quote_pricer.root_weights(sessions);
+        let mut size = 0.0;
+        let mut noise = 0.0;
         for (quote, weight) in all_quotes(sessions).zip(&root_weights) {
-            let (slope, time_value) =
-                (weight * quote.sensitivity(quote_pricer.criterion.loss), quote.price - quote.base());
+            let slope = weight * quote.sensitivity(quote_pricer.criterion.loss);
+            let time_value = quote.price - quote.base();
             size += (slope * time_value).powi(2);
             noise += (slope * (NOISE * quote.scale()).min(1e-3 * time_value)).powi(2);
         }

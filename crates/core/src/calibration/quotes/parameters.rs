@@ -61,7 +61,8 @@ impl<'a> Problem<'a> {
         let mut specification = specification.clone();
         let held = joint.is_none().then(|| hold_mean(&mut specification, returns)).flatten();
         let space = Space::new(&specification, variance)?;
-        let (count, fewest) = (all_quotes(sessions).count(), space.free.len());
+        let count = all_quotes(sessions).count();
+        let fewest = space.free.len();
         if joint.is_none() && count < fewest {
             return Err(Error::invalid("chains", format!("{count} quotes are too few to fit {fewest} parameters")));
         }
@@ -118,7 +119,8 @@ impl<'a> Problem<'a> {
 
     /// `nearby` is one more start.
     fn search(&self, nearby: Option<&Model>, effort: Effort, monitor: Monitor) -> Result<Parameters> {
-        let (space, likelihood) = (&self.space, self.likelihood());
+        let space = &self.space;
+        let likelihood = self.likelihood();
         let objective = self.objective(&likelihood);
         let mean = if self.is_joint { likelihood.plain_mean() } else { 0.0 };
         let of_returns = self.is_joint.then(|| returns::fit_until(&self.specification, self.returns, monitor.cancel));
@@ -144,7 +146,8 @@ impl<'a> Problem<'a> {
     }
 
     fn describe(&self, objective: &QuoteObjective, solution: Solution, with_errors: bool) -> Parameters {
-        let (space, model) = (&self.space, &solution.end.model);
+        let space = &self.space;
+        let model = &solution.end.model;
         let active = space.active_constraints(&solution.end.point);
         let mut warnings = Vec::from_iter(self.held.clone());
         warnings.extend(active.iter().map(|constraint| format!("the fit is on {}", constraint.statement)));

@@ -73,7 +73,8 @@ impl<'a> QuotePricer<'a> {
         let mut order: Vec<usize> = (0..session.quotes.len()).collect();
         let chain = |i: usize| session.quotes[i].origin.0;
         order.sort_by_key(|&i| chain(i));
-        let (mut results, mut warnings) = (Vec::with_capacity(order.len()), Vec::new());
+        let mut results = Vec::with_capacity(order.len());
+        let mut warnings = Vec::new();
         for batch in order.chunk_by(|&a, &b| chain(a) == chain(b)).flat_map(|all| all.chunks(limits::CONTRACTS)) {
             let contracts: Vec<Contract> = batch.iter().map(|&i| session.quotes[i].contract).collect();
             let request = Request::new(model, state, &session.markets[&chain(batch[0])], &contracts);

@@ -81,7 +81,8 @@ fn descend_from<'a>(
     bar: Range<f64>,
     monitor: Monitor,
 ) -> Vec<Iterate> {
-    let (offsets, share) = (objective.plain_offsets(), (bar.end - bar.start) / starts.len() as f64);
+    let offsets = objective.plain_offsets();
+    let share = (bar.end - bar.start) / starts.len() as f64;
     let end = |(i, start): (usize, Start<'a>)| {
         let on_step = |step| monitor.report("searching", bar.start + share * (i as f64 + nearly_one(step)));
         descend(objective, &offsets, start, ROUGH, &on_step).end
@@ -116,7 +117,8 @@ fn unsuited() -> Error {
 fn settle(objective: &QuoteObjective, point: Vector, tolerance: f64, monitor: Monitor) -> Result<Solution> {
     let mut best = price_exactly(objective, point)?;
     for round in 0..MOST_ROUNDS {
-        let (Iterate { point, model, .. }, prices) = (&best.end, &best.prices.values);
+        let Iterate { point, model, .. } = &best.end;
+        let prices = &best.prices.values;
         let surrogate = objective.surrogate_at(point).ok_or_else(unsuited)?;
         let offsets = objective.offsets_to(prices, &surrogate, model).ok_or_else(unsuited)?;
         let on_step = |step| {
@@ -129,13 +131,15 @@ fn settle(objective: &QuoteObjective, point: Vector, tolerance: f64, monitor: Mo
         if end.point == best.end.point {
             return Ok(Solution { converged, ..best });
         }
-        let (promised, next) = (share(end.cost), price_exactly(objective, end.point));
+        let promised = share(end.cost);
+        let next = price_exactly(objective, end.point);
         // Errors at the level of the grid's tolerance leave nothing that a fit could see.
         let is_exact = |solution: &Solution| solution.end.errors.norm_squared() < 200.0 * 200.0 * objective.noise;
         let Some(next) = next.ok().filter(|next| next.end.cost < best.end.cost) else {
             return Ok(Solution { converged: is_exact(&best) || (converged && promised < UNSETTLED), ..best });
         };
-        let (gained, is_as_promised) = (share(next.end.cost), (share(next.end.cost) - promised).abs() < tolerance);
+        let gained = share(next.end.cost);
+        let is_as_promised = (share(next.end.cost) - promised).abs() < tolerance;
         best = Solution { converged: is_exact(&next) || (converged && (gained < UNSETTLED || is_as_promised)), ..next };
         if gained < ROUGH.max(10.0 * tolerance)
             || (converged && is_as_promised)

@@ -30,7 +30,8 @@ pub(super) fn infer_at(
     solution: &Solution,
     active: &[ActiveConstraint],
 ) -> Option<Inference> {
-    let (here, size) = (&solution.end, solution.end.point.len());
+    let here = &solution.end;
+    let size = solution.end.point.len();
     let surrogate = objective.surrogate_at(&here.point)?;
     let offsets = objective.offsets_to(&solution.prices.values, &surrogate, &here.model)?;
     let Linearisation { slopes, curvature, .. } = objective.linearise(&surrogate, &offsets, here)?;
@@ -40,7 +41,8 @@ pub(super) fn infer_at(
     let smiles = objective.sessions.iter().flat_map(|session| session.quotes.chunk_by(|a, b| a.days == b.days));
     let clusters = [by_date, smiles.map(<[_]>::len).collect()].into_iter().find(|clusters| clusters.len() >= 2 * size);
     // Clustering adds to the spread that independent errors would have, so that few clusters cannot shrink it.
-    let (mut scores, mut first) = (curvature.clone(), 0);
+    let mut scores = curvature.clone();
+    let mut first = 0;
     for length in clusters.unwrap_or_default() {
         let score = slopes.rows(first, length).tr_mul(&here.errors.rows(first, length)) * objective.precision(here);
         scores.ger(1.0, &score, &score, 1.0);

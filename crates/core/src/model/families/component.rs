@@ -99,7 +99,8 @@ impl Rules for ComponentRules {
         let [_, alpha, beta, gamma1, phi, rho, gamma2] = named(values);
         // How fast a given return's v(g) falls as h rises.
         let damping = |g: f64| if self.affine { 1.0 / variance } else { 1.0 } - premium * (premium + 2.0 * g);
-        let (short, long) = (alpha * damping(gamma1), phi * damping(gamma2));
+        let short = alpha * damping(gamma1);
+        let long = phi * damping(gamma2);
         // The characteristic polynomial of the matrix that moves an error in (h - q, q), at the largest root allowed.
         let beyond_roots = (LONGEST_MEMORY - beta + short) * (LONGEST_MEMORY - rho + long) - short * long;
         let mut conditions = Cone::new(values, variance, self.affine).conditions();
@@ -136,7 +137,8 @@ impl Rules for ComponentRules {
             true => shocks.tilt * (shocks.tilt + 2.0 * g),
             false => shocks.square - 1.0 - 2.0 * g * shocks.mean,
         };
-        let (short, long) = (alpha * drift(gamma1), phi * drift(gamma2));
+        let short = alpha * drift(gamma1);
+        let long = phi * drift(gamma2);
         // The trace and the determinant of the matrix that moves (h - q, q).
         let weights = vec![beta + short + rho + long, short * long - (beta + short) * (rho + long)];
         Autoregression { intercept: sigma2 * (1.0 - beta) * (1.0 - rho), weights }

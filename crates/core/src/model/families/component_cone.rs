@@ -38,7 +38,9 @@ impl Cone {
 
     pub fn conditions(&self) -> Vec<Constraint> {
         let Self { sigma2, alpha, beta, gamma1, phi, rho, gamma2, affine } = *self;
-        let (t, gap, news) = (self.best_split(), rho - beta, alpha + phi);
+        let t = self.best_split();
+        let gap = rho - beta;
+        let news = alpha + phi;
         let c = ratio(phi * t, phi * t + alpha);
         let inside = f64::from(u8::from(!affine));
         // The lowest value of y's bracket, over `c (1 - c)`, so that it keeps its sense where a component vanishes.
@@ -48,7 +50,8 @@ impl Cone {
             limit("the variance stays positive", beta + c * gap - inside * news - self.leverage()),
         ];
         if affine {
-            let (constant, decay) = (sigma2 * (1.0 - rho), 1.0 - rho + c * gap);
+            let constant = sigma2 * (1.0 - rho);
+            let decay = 1.0 - rho + c * gap;
             // The least constant term of h', times `decay`: y never falls below `y_constant / decay`.
             let y_constant = constant * (1.0 - c) - (phi - c * news);
             let floor = (constant - news) * decay + gap * y_constant;
@@ -71,10 +74,12 @@ impl Cone {
     /// sound. It is kept from the ends, where the conditions would have a kink.
     fn best_split(&self) -> f64 {
         let Self { alpha, gamma1, phi, gamma2, .. } = *self;
-        let (mut below, mut above) = (0.02, 0.9);
+        let mut below = 0.02;
+        let mut above = 0.9;
         for _ in 0..48 {
             let t = 0.5 * (below + above);
-            let (rest, skew) = (1.0 - t, gamma2 - t * gamma1);
+            let rest = 1.0 - t;
+            let skew = gamma2 - t * gamma1;
             let of_misfit = -2.0 * (rest + gamma1 * skew) / (rest * rest + skew * skew);
             let log_slope = ratio(phi, phi * t + alpha) + of_misfit + (t - rest) / (t * rest);
             *if log_slope > 0.0 { &mut above } else { &mut below } = t;

@@ -164,7 +164,9 @@ impl Rules for EgarchRules {
     ) -> Option<Vec<f64>> {
         let [omega, _, beta] = named(values);
         let cumulant = news_cumulant(values, shock, shift);
-        let (mut without_news, mut from_news, mut decay) = (ln(state.next_variance), 0.0, 1.0);
+        let mut without_news = ln(state.next_variance);
+        let mut from_news = 0.0;
+        let mut decay = 1.0;
         let mut variances = vec![state.next_variance];
         while variances.len() < days {
             without_news = omega + beta * without_news;

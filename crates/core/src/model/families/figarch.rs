@@ -20,7 +20,8 @@ fn lag_weights<T: Real>(values: &[T], truncation: usize) -> Vec<T> {
     let [_, phi, beta, d] = named(values);
     let mut weights = Vec::with_capacity(truncation);
     // `difference` runs through the coefficients of 1 - (1 - L)^d.
-    let (mut weight, mut difference) = (phi - beta + d, d);
+    let mut weight = phi - beta + d;
+    let mut difference = d;
     for lag in 1..=truncation {
         weights.push(weight);
         let next_difference = difference * ((-d + lag as f64) * (1.0 / (lag + 1) as f64));

@@ -73,7 +73,8 @@ impl<T: Real> Tail<T> {
         for (&weight, &square) in lag_weights.iter().zip(&past).skip(NEAR_LAGS) {
             sum = sum + weight * square;
         }
-        let (entering_weight, leaving_weight) = (lag_weights[NEAR_LAGS], beta * lag_weights[truncation - 1]);
+        let entering_weight = lag_weights[NEAR_LAGS];
+        let leaving_weight = beta * lag_weights[truncation - 1];
         Self {
             coefficients: Arc::new(Coefficients { beta, entering_weight, leaving_weight, decays, past }),
             windows: windows.iter().map(|&window| d.constant(window)).collect(),
@@ -120,7 +121,8 @@ mod tests {
                 let start = |resumable| {
                     Figarch::new(&values, &Origin { state: &state, mean_absolute_shock: 0.0, resumable }, truncation)
                 };
-                let (mut plain, mut compressed) = (start(true), start(false));
+                let mut plain = start(true);
+                let mut compressed = start(false);
                 for day in 0..2500 {
                     let news = Day::from_shock(1e-4, 1e-2, shock(day));
                     plain.advance(&news);

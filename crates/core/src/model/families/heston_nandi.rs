@@ -45,7 +45,8 @@ impl<T: Real> HestonNandi<T> {
     #[inline(always)]
     pub fn new(values: &[T], origin: &Origin<T>) -> Self {
         let omega = values[0];
-        let (zero, variance) = (omega.constant(0.0), omega.constant(origin.state.next_variance));
+        let zero = omega.constant(0.0);
+        let variance = omega.constant(origin.state.next_variance);
         let further = values[4..].chunks(3).map(|lag| (Lag::new(lag), zero)).collect();
         let mut recursion = Self { omega, first: Lag::new(&values[1..]), further, variance };
         for age in (0..recursion.further.len()).rev() {

@@ -134,7 +134,8 @@ impl Family {
 macro_rules! with_recursion {
     ($family:expr, $values:expr, $origin:expr, $recursion:ident => $body:expr) => {{
         use $crate::model::{Family, recursions::*};
-        let (values, origin) = ($values, $origin);
+        let values = $values;
+        let origin = $origin;
         match $family {
             Family::Constant => {
                 let $recursion = Constant::new(values, origin);
@@ -229,7 +230,8 @@ pub(crate) trait Rules: Sync {
     fn level_for(&self, values: &[f64], shock: Shock, variance: f64) -> f64 {
         let moments = shock.law().moments();
         let at = |level: f64| self.autoregression(&[&[level], &values[1..]].concat(), &moments);
-        let (zero, one) = (at(0.0), at(1.0));
+        let zero = at(0.0);
+        let one = at(1.0);
         (variance * (1.0 - zero.persistence()) - zero.intercept) / (one.intercept - zero.intercept)
     }
 

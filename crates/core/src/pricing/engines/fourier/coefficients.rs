@@ -61,7 +61,9 @@ impl Strand {
     fn step_back<S: Simd>(&mut self, simd: S, factors: &[Factor]) {
         let mut b = ComplexLanes::load(simd, &self.b[0]);
         let mut sum = ComplexLanes::load(simd, &self.sum) + b * factors[0].constant;
-        let (mut c2, mut c1, mut c0) = (b * factors[0].square, b * factors[0].cross, b * factors[0].on_variance);
+        let mut c2 = b * factors[0].square;
+        let mut c1 = b * factors[0].cross;
+        let mut c0 = b * factors[0].on_variance;
         for (stored, [before, factor]) in self.b[1..].iter_mut().zip(factors.array_windows()) {
             let carried = b * before.on_next;
             b = ComplexLanes::load(simd, stored);
@@ -79,7 +81,8 @@ impl Strand {
         // Each factor turns the product by less than a quarter, so no crossing of the cut is missed.
         let before = ComplexLanes::load(simd, &self.product);
         let after = before * denominator;
-        let (zero, one) = (Lanes::splat(simd, 0.0), Lanes::splat(simd, 1.0));
+        let zero = Lanes::splat(simd, 0.0);
+        let one = Lanes::splat(simd, 1.0);
         let crossing = after.im.if_below(0.0, one, zero) - before.im.if_below(0.0, one, zero);
         self.turns = (Lanes::load(simd, &self.turns) + after.re.if_below(0.0, crossing, zero)).to_array();
         self.product = after.to_arrays();
@@ -94,9 +97,12 @@ impl Strand {
     }
 
     fn take_logarithm(&mut self) {
-        let ([product_re, product_im], [sum_re, sum_im], [a_re, a_im]) = (&self.product, &self.sum, &mut self.a);
+        let [product_re, product_im] = &self.product;
+        let [sum_re, sum_im] = &self.sum;
+        let [a_re, a_im] = &mut self.a;
         for lane in 0..LANES {
-            let (re, im) = (product_re[lane], product_im[lane] + 0.0);
+            let re = product_re[lane];
+            let im = product_im[lane] + 0.0;
             a_re[lane] = sum_re[lane] - 0.5 * self.log_scale[lane] - 0.25 * ln(re * re + im * im);
             a_im[lane] = sum_im[lane] - 0.5 * (libm::atan2(im, re) + TAU * self.turns[lane]);
         }

@@ -84,11 +84,13 @@ pub(in crate::pricing) fn surrogate(
     smiles: &[Smile],
     cancel: &Cancel,
 ) -> Option<(Vec<f64>, f64)> {
-    let (factors, cache) = (&model.affine_factors()?, &Cache::new(64 << 20));
+    let factors = &model.affine_factors()?;
+    let cache = &Cache::new(64 << 20);
     let source = Source { cache, cancel, model_id: ModelId::default(), factors, is_rough: true };
     let mut order: Vec<usize> = (0..smiles.len()).collect();
     order.sort_by_key(|&i| smiles[i].days);
-    let (mut values, mut tail) = (vec![Vec::new(); smiles.len()], 0.0_f64);
+    let mut values = vec![Vec::new(); smiles.len()];
+    let mut tail = 0.0_f64;
     for i in order {
         let state = AffineState::new(model, factors, &states[smiles[i].state], None);
         let integrand = Integrand::new(&source, &state, None, smiles[i].days, 0.0).ok()?;
@@ -185,7 +187,8 @@ impl Integrand {
             for strand in coefficients.bundle(index, |node| Complex::new(0.5, node as f64 * spacing), cancel) {
                 let moment = state.moment(simd, strand);
                 let [_, frequencies] = &strand.power;
-                let (value, frequency) = (moment.value(), Lanes::load(simd, frequencies));
+                let value = moment.value();
+                let frequency = Lanes::load(simd, frequencies);
                 // No true moment on this line is above one. The sum also catches a NaN.
                 let largest = (-(-value.norm_sqr()).least()).sqrt();
                 if !(largest <= 1.0 + 1e-9 && moment.margin.least() > 0.0 && value.re.sum().is_finite()) {

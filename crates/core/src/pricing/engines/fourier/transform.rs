@@ -36,7 +36,8 @@ impl<'a> AffineState<'a> {
 
     #[inline(always)]
     pub fn moment<S: Simd>(&self, simd: S, strand: &Strand) -> Moment<S> {
-        let (a, margin) = (ComplexLanes::load(simd, &strand.a), Lanes::load(simd, &strand.margin));
+        let a = ComplexLanes::load(simd, &strand.a);
+        let margin = Lanes::load(simd, &strand.margin);
         let Some(Today { remaining, return_so_far }) = self.today else {
             return Moment { exponent: a + weighted(simd, strand, &self.values), factor: None, margin };
         };
@@ -45,7 +46,9 @@ impl<'a> AffineState<'a> {
         let variance = self.values[0];
         let volatility = variance.sqrt();
         let known = (return_so_far + 0.5 * (1.0 - remaining) * variance) / volatility;
-        let (mut exponent, mut square, mut cross) = (a, ComplexLanes::zero(simd), ComplexLanes::zero(simd));
+        let mut exponent = a;
+        let mut square = ComplexLanes::zero(simd);
+        let mut cross = ComplexLanes::zero(simd);
         for (i, (factor, b)) in self.factors.iter().zip(&strand.b).enumerate() {
             let b = ComplexLanes::load(simd, b);
             let carried = factor.on_itself * self.values[i] + factor.on_next * self.values.get(i + 1).unwrap_or(&0.0);

@@ -75,7 +75,8 @@ impl VarianceAxis {
 /// The weights of nodes `0..N` in their polynomial's value at `position`.
 fn lagrange<const N: usize>(position: f64) -> [f64; N] {
     let mut weights = const {
-        let (mut weights, mut i) = ([1.0; N], 0);
+        let mut weights = [1.0; N];
+        let mut i = 0;
         while i < N * N {
             if i / N != i % N {
                 weights[i / N] /= (i / N) as f64 - (i % N) as f64;
@@ -84,7 +85,8 @@ fn lagrange<const N: usize>(position: f64) -> [f64; N] {
         }
         weights
     };
-    let (mut before, mut after) = (1.0, 1.0);
+    let mut before = 1.0;
+    let mut after = 1.0;
     for i in 0..N {
         weights[i] *= before;
         weights[N - 1 - i] *= after;

@@ -138,7 +138,8 @@ impl Domain {
 
     /// A small grid for European options, and the values of `x` at which little wraps around in it.
     pub fn rough_geometry(&self) -> (Geometry, (f64, f64)) {
-        let (period, step) = ((1.25 * self.period).min(100.0), 0.5 * self.calm * self.sizing.shortest.sqrt());
+        let period = (1.25 * self.period).min(100.0);
+        let step = 0.5 * self.calm * self.sizing.shortest.sqrt();
         let count = ((period / step).clamp(32.0, 256.0) as usize).next_power_of_two();
         let middle = 0.5 * (self.core.0 + self.core.1);
         let prices = PriceAxis { first: middle - 0.5 * period, period, count };
@@ -160,7 +161,9 @@ impl Domain {
         };
         // Where there is no room to refine both axes, variance goes on alone.
         let price_level = (1..=level.div_ceil(2)).rev().find(fits)? - u32::from(is_check);
-        let (level, core, period) = (level - u32::from(is_check), self.core(widening), period(price_level));
+        let level = level - u32::from(is_check);
+        let core = self.core(widening);
+        let period = period(price_level);
         Some(Geometry {
             prices: PriceAxis { first: 0.5 * (core.0 + core.1 - period), period, count: fewest << price_level },
             variances: self.variances(level, ROWS[level as usize]),

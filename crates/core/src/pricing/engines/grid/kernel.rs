@@ -133,7 +133,8 @@ impl Block {
 /// The panels of shifted draws that hold nearly all the probability. They meet at zero, where GJR, EGARCH
 /// and the GED have a kink.
 pub(super) fn draw_panels(shift: f64, per_side: usize) -> impl Iterator<Item = (f64, f64)> {
-    let (lowest, highest) = (-FARTHEST_DRAW - shift, FARTHEST_DRAW - shift);
+    let lowest = -FARTHEST_DRAW - shift;
+    let highest = FARTHEST_DRAW - shift;
     let middle = if shift.abs() < FARTHEST_DRAW { 0.0 } else { -shift };
     [(lowest, middle), (middle, highest)].into_iter().flat_map(move |(from, to)| {
         let edge = move |panel: usize| from + (to - from) * panel as f64 / per_side as f64;

@@ -104,7 +104,8 @@ fn error_scale(context: &Context, problem: &Problem) -> f64 {
 }
 
 fn sizing(context: &Context, problem: &Problem) -> Sizing {
-    let (timeline, variance) = (&problem.job.timeline, context.state.next_variance);
+    let timeline = &problem.job.timeline;
+    let variance = context.state.next_variance;
     let variance_at_close = context.market.today.map_or(variance, |today| {
         let dynamics = &context.prepared.dynamics;
         let rest = dynamics.rest_of_day(today, variance);
@@ -129,7 +130,8 @@ fn sizing(context: &Context, problem: &Problem) -> Sizing {
 
 fn greeks(context: &Context, surfaces: &Surfaces, now: &Reading, choice: Option<Choice>, price: f64) -> Greeks {
     const RATE_BUMP: f64 = 5e-4;
-    let (job, variance) = (now.problem.job, context.state.next_variance);
+    let job = now.problem.job;
+    let variance = context.state.next_variance;
     let price_of = |problem: Problem| {
         let on_the_same_grid =
             |choice: Choice| Some((choice, surfaces.surface(&problem, choice.sizing, choice.refinement)?));

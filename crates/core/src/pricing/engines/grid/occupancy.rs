@@ -34,7 +34,9 @@ impl Occupancy {
             (-13..=13).flat_map(|half| node(0.5 * f64::from(half))).collect()
         };
 
-        let (mut days, mut today, mut moves) = (vec![0.0; count], vec![0.0; count], vec![None; count]);
+        let mut days = vec![0.0; count];
+        let mut today = vec![0.0; count];
+        let mut moves = vec![None; count];
         shared(start, 1.0).into_iter().for_each(|(node, mass)| today[node] = mass);
         for _ in 0..horizon {
             let mut tomorrow = vec![0.0; count];
@@ -76,7 +78,9 @@ impl Occupancy {
 }
 
 fn edge(from_outside: impl Iterator<Item = (f64, f64)>, budget: f64) -> f64 {
-    let (mut edge, mut days_outside, mut cut_off) = (0.0, 0.0, 0.0);
+    let mut edge = 0.0;
+    let mut days_outside = 0.0;
+    let mut cut_off = 0.0;
     for (volatility, days) in from_outside {
         cut_off += days_outside * f64::abs(volatility - edge);
         if cut_off > budget {

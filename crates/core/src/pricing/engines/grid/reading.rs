@@ -48,7 +48,8 @@ impl<'a> Reading<'a> {
 
     /// The price of an option that is not exercised at once, with the spot higher by `bump`.
     pub fn price(&self, bump: f64, variance: f64) -> f64 {
-        let (job, moneyness) = (&self.problem.job, moneyness(&self.problem, bump));
+        let job = &self.problem.job;
+        let moneyness = moneyness(&self.problem, bump);
         let value = match self.today {
             Some(today) => self.through_today(today, moneyness, variance),
             None if matches!(self.holding, Holding::Nothing) => {
@@ -74,12 +75,15 @@ impl<'a> Reading<'a> {
     /// Integrates over what is left of the day, in pieces that meet where exercise begins.
     fn through_today(&self, today: Today, moneyness: f64, variance: f64) -> f64 {
         let Problem { job, is_american, prepared } = self.problem;
-        let (dynamics, volatility) = (&prepared.dynamics, variance.sqrt());
-        let (rest, shift) = (dynamics.rest_of_day(today, variance), dynamics.shift(volatility));
+        let dynamics = &prepared.dynamics;
+        let volatility = variance.sqrt();
+        let rest = dynamics.rest_of_day(today, variance);
+        let shift = dynamics.shift(volatility);
         let close = job.timeline.first_stop();
         let (discount, growth) =
             if self.problem.is_in_forward_terms() { (1.0, 1.0) } else { (close.discount, close.growth) };
-        let (start, may_exercise) = (ln(moneyness * growth), is_american || matches!(self.holding, Holding::Nothing));
+        let start = ln(moneyness * growth);
+        let may_exercise = is_american || matches!(self.holding, Holding::Nothing);
         // The value of holding on, and what exercise would add to it.
         let at_close = |draw: f64| {
             let (log_return, shock) = rest.shorten(dynamics.log_return(volatility, dynamics.shock(draw)));
@@ -93,16 +97,19 @@ impl<'a> Reading<'a> {
                 },
             )
         };
-        let (mut total, mut mass) = (0.0, 0.0);
+        let mut total = 0.0;
+        let mut mass = 0.0;
         for (from, to) in draw_panels(shift, 3) {
-            let (first, last) = (at_close(from).1, at_close(to).1);
+            let first = at_close(from).1;
+            let last = at_close(to).1;
             let rising = |draw: f64| last.signum() * at_close(draw.clamp(from, to)).1;
             let kink =
                 (first * last < 0.0).then(|| find_root(rising, 0.5 * (from + to), 0.5 * (to - from), 1e-9)).flatten();
             let kink = kink.map(|kink| kink.clamp(from, to));
             let pieces = [(from, kink.unwrap_or(to))].into_iter().chain(kink.map(|kink| (kink, to)));
             for (draw, weight) in pieces.flat_map(|(from, to)| gauss_legendre(from, to, 1)) {
-                let ((held, gain), chance) = (at_close(draw), weight * normal_pdf(draw + shift));
+                let (held, gain) = at_close(draw);
+                let chance = weight * normal_pdf(draw + shift);
                 (total, mass) = (total + chance * (held + gain.max(0.0)), mass + chance);
             }
         }

@@ -27,7 +27,8 @@ pub(super) struct Surface {
 
 impl Surface {
     pub fn new(sweep: &mut Sweep, Geometry { prices, variances, .. }: Geometry, is_resumable: bool) -> Self {
-        let (values, tails) = (sweep.values(), sweep.spectrum.tails);
+        let values = sweep.values();
+        let tails = sweep.spectrum.tails;
         Self {
             prices,
             variances,

@@ -161,7 +161,8 @@ impl<'a> Surfaces<'a> {
         let kernel = self
             .memo
             .get_or_build(&key.kernel, || Kernel::new(&problem.prepared.dynamics, geometry, self.context.cancel));
-        let (steps, is_resumable) = (problem.steps(), problem.even_steps().is_some());
+        let steps = problem.steps();
+        let is_resumable = problem.even_steps().is_some();
         let shorter = (1..steps.len()).rev().filter(|_| is_resumable).find_map(|done| {
             Some((done, self.memo.get(&SurfaceKey { trading_days: done as u32, ..key.clone() })?.spectrum.clone()?))
         });

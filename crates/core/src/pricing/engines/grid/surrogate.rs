@@ -65,8 +65,10 @@ impl Band {
         smiles: &[Smile],
         cancel: &Cancel,
     ) -> Vec<(usize, Vec<f64>)> {
-        let (kernel, day) = (Kernel::new(dynamics, self.geometry, cancel), Step::even(0.0, 0.0, None));
-        let (mut sweep, mut swept) = (Sweep::from_expiry(&kernel, Side::Put, false, &day), 1);
+        let kernel = Kernel::new(dynamics, self.geometry, cancel);
+        let day = Step::even(0.0, 0.0, None);
+        let mut sweep = Sweep::from_expiry(&kernel, Side::Put, false, &day);
+        let mut swept = 1;
         let mut results = Vec::with_capacity(self.smiles.len());
         for alike in self.smiles.chunk_by(|&a, &b| smiles[a].days == smiles[b].days) {
             for _ in std::mem::replace(&mut swept, smiles[alike[0]].days)..swept {

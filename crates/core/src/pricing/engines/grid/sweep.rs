@@ -47,7 +47,8 @@ pub(super) struct Sweep<'a> {
 
 impl<'a> Sweep<'a> {
     pub fn resume(kernel: &'a Kernel, early: Option<Side>, spectrum: Spectrum) -> Self {
-        let (prices, spare) = (kernel.geometry.prices, spectrum.coefficients.clone());
+        let prices = kernel.geometry.prices;
+        let spare = spectrum.coefficients.clone();
         let samples = vec![Complexes::default(); prices.count / 2];
         Self { kernel, prices, early, spectrum, spare, scratch: samples.clone(), samples }
     }
@@ -59,7 +60,8 @@ impl<'a> Sweep<'a> {
         // A put stops gaining where the dividend takes the whole price.
         let kinks = [(1.0 + last.dividend, 1.0), (last.dividend, if side == Side::Put { -1.0 } else { 0.0 })];
         let coefficient = |m: usize| {
-            let (frequency, mut sum) = (prices.frequency(m), [0.0; 2]);
+            let frequency = prices.frequency(m);
+            let mut sum = [0.0; 2];
             for (price, bend) in kinks.into_iter().filter(|kink| is_inside(kink.0)) {
                 let (sine, cosine) = libm::sincos(frequency * (prices.first - ln(price)));
                 let size = -bend * price.sqrt() / (prices.period * (frequency * frequency + 0.25));
@@ -85,7 +87,8 @@ impl<'a> Sweep<'a> {
 
     /// The value at every node, by row and then by price.
     pub fn values(&mut self) -> Vec<f64> {
-        let (count, baseline) = (self.prices.count, self.spectrum.tails.baseline(self.prices.period));
+        let count = self.prices.count;
+        let baseline = self.spectrum.tails.baseline(self.prices.period);
         let mut values = vec![0.0; count * self.kernel.geometry.variances.count];
         for (block, rows) in
             self.spectrum.coefficients.chunks_exact(count / 2).zip(values.chunks_exact_mut(LANES * count))
@@ -149,7 +152,8 @@ impl<'a> Sweep<'a> {
     /// Turns the value of holding on at a stop into the value just before its dividend.
     #[inline(always)]
     fn decide_and_drop<S: Simd>(&mut self, simd: S, dividend: f64) {
-        let (kernel, held) = (self.kernel, self.spectrum.tails);
+        let kernel = self.kernel;
+        let held = self.spectrum.tails;
         let decided = self.early.map_or(held, |side| held.with_exercise(side, ends(kernel)));
         let [old, new] = [held, decided].map(|tails| tails.baseline(self.prices.period));
         let drop = (dividend > 0.0).then(|| DividendDrop::new(kernel, decided, dividend));

@@ -54,7 +54,8 @@ impl Tails {
 
     /// The line that leaves `f` periodic.
     pub fn baseline(self, period: f64) -> Line {
-        let (jump, images) = (self.left.minus(self.right), libm::expm1(0.5 * period).recip());
+        let jump = self.left.minus(self.right);
+        let images = libm::expm1(0.5 * period).recip();
         Line { constant: self.left.constant + jump.constant * images, slope: self.right.slope - jump.slope * images }
     }
 

@@ -25,11 +25,12 @@ pub(in crate::pricing) fn value(
 ) -> Vec<Result<Valuation>> {
     let scenarios = Scenarios::new(context, BUMPS, paths);
     let mut results: Vec<Valuation> = europeans.to_vec();
-    let (paths, mut floored) = (scenarios.path_count(), 0.0_f64);
+    let paths = scenarios.path_count();
+    let mut floored = 0.0_f64;
     for members in by_maturity(jobs) {
         let timeline = &jobs[members[0]].timeline;
-        let (estimator, training) =
-            (PremiumEstimator::new(context, &scenarios, timeline), Training::new(context, &scenarios, timeline));
+        let estimator = PremiumEstimator::new(context, &scenarios, timeline);
+        let training = Training::new(context, &scenarios, timeline);
         for part in members.chunks(CONTRACTS_AT_ONCE) {
             let rules: Vec<(&Job, Vec<Decision>)> =
                 part.par_iter().map(|&i| (&jobs[i], training.learn(&jobs[i]))).collect();

@@ -21,13 +21,13 @@ pub(super) fn totals(record: &PathRecord, end: &Row, variance: f64) -> Totals {
     let strikes = STRIKES.map(|deviations| deviations * (variance * days).sqrt());
     let mut totals = Totals::default();
     vectorized!(simd => for vector in 0..VECTORS {
-        let (pair, sign) = (vector % (VECTORS / 2), if vector < VECTORS / 2 { 1.0 } else { -1.0 });
+        let pair = vector % (VECTORS / 2); let sign = if vector < VECTORS / 2 { 1.0 } else { -1.0 };
         let mut sums = [Lanes::splat(simd, 0.0); COUNT];
         for (day, ([log_growth, volatility], draws)) in record.trail.iter().zip(&record.draws).enumerate() {
-            let (position, volatility) = (Lanes::load(simd, &log_growth[vector]), Lanes::load(simd, &volatility[vector]));
-            let (draw, left) = (Lanes::load(simd, &draws[pair]) * sign, days - day as f64);
+            let position = Lanes::load(simd, &log_growth[vector]); let volatility = Lanes::load(simd, &volatility[vector]);
+            let draw = Lanes::load(simd, &draws[pair]) * sign; let left = days - day as f64;
             // A delta times the day's move, with a ramp for the normal law's S-curve.
-            let (per_width, reach) = (0.4 / left.sqrt(), volatility * 0.5);
+            let per_width = 0.4 / left.sqrt(); let reach = volatility * 0.5;
             for (sum, strike) in sums.iter_mut().zip(&strikes) {
                 *sum = *sum - (-((position - *strike) * per_width).min(reach)).min(reach) * draw;
             }
@@ -51,7 +51,8 @@ pub(super) struct Controls {
 
 impl Controls {
     pub fn new(groups: Vec<Totals>) -> Self {
-        let (mut products, mut sums) = (SMatrix::<f64, COUNT, COUNT>::zeros(), [SVector::zeros(); SCRAMBLINGS]);
+        let mut products = SMatrix::<f64, COUNT, COUNT>::zeros();
+        let mut sums = [SVector::zeros(); SCRAMBLINGS];
         for (group, totals) in groups.iter().enumerate() {
             let each =
                 SMatrix::<f64, COUNT, { GROUP / 2 }>::from_fn(|control, pair| totals[control].as_flattened()[pair]);
@@ -85,7 +86,8 @@ impl Controls {
 
     /// What to add to the plain estimate, and the standard error of the result, from the spread of the scramblings.
     pub fn correct(&self, regression: &Regression) -> (f64, f64) {
-        let (weights, count) = (self.precision * SVector::from(regression.products), SCRAMBLINGS as f64);
+        let weights = self.precision * SVector::from(regression.products);
+        let count = SCRAMBLINGS as f64;
         let paths_each = (self.groups.len() * GROUP) as f64 / count;
         let means =
             SVector::<f64, SCRAMBLINGS>::from_fn(|i, _| (regression.sums[i] - weights.dot(&self.sums[i])) / paths_each);

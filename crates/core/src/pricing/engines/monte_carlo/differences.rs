@@ -50,7 +50,8 @@ impl Differences {
         let mut cases = Vec::new();
         let mut case = |scenario, timeline: &Timeline, bump: f64, follows: Option<usize>| {
             let rows = scenarios.fixings(timeline).into_iter().map(|fixing| row_of(&fixings, fixing)).collect();
-            let (spot, follows) = (timeline.model_spot() + bump * context.spot(), follows.unwrap_or(cases.len()));
+            let spot = timeline.model_spot() + bump * context.spot();
+            let follows = follows.unwrap_or(cases.len());
             cases.push(Case { scenario, stops: timeline.stops(), rows, spot, follows });
             cases.len() - 1
         };
@@ -59,8 +60,8 @@ impl Differences {
         if context.greeks {
             let slope = |bumped: usize, base: usize, bump: f64| vec![(1.0 / bump, bumped), (-1.0 / bump, base)];
             let wide = scenarios.gamma_bump(timeline, 1.5);
-            let ([down, up], width) =
-                ([-wide, wide].map(|bump| case(Scenario::Base, timeline, bump, None)), wide * context.spot());
+            let [down, up] = [-wide, wide].map(|bump| case(Scenario::Base, timeline, bump, None));
+            let width = wide * context.spot();
             figures.extend([
                 match scenarios.bumps.spot {
                     Some(small) => slope(case(Scenario::Base, timeline, small, None), base, small * context.spot()),

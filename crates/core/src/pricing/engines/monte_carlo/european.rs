@@ -53,7 +53,8 @@ pub(in crate::pricing) fn value(context: &Context, jobs: &[Job], paths: u64) -> 
     let most_prices = maturities.iter().map(|(cases, _)| cases.terminal_prices.len()).max().unwrap_or(1);
     let is_bridged = context.method.sampling() == Sampling::Sobol;
     let maturities_at_once = (SAMPLE_BYTES / (most_prices * scenarios.groups() * size_of::<Row>())).max(1);
-    let (mut results, mut floored) = (Vec::with_capacity(jobs.len()), 0.0);
+    let mut results = Vec::with_capacity(jobs.len());
+    let mut floored = 0.0;
     for part in maturities.chunks(if is_bridged { 1 } else { maturities_at_once }) {
         let terminal_prices: Vec<&TerminalPrice> = part.iter().flat_map(|(cases, _)| &cases.terminal_prices).collect();
         let (samples, controls) = match is_bridged {
@@ -137,7 +138,8 @@ impl MaturityCases {
             context.cancel.checkpoint();
             let mut legs = Vec::new();
             for &(weight, case) in terms {
-                let (sample, weight) = (&samples[case.terminal_price], weight * case.discount);
+                let sample = &samples[case.terminal_price];
+                let weight = weight * case.discount;
                 legs.push(Leg {
                     sample,
                     weight,

@@ -42,8 +42,8 @@ pub(in crate::pricing) fn simulate_to_target(
         let unit = if context.method.sampling() == Sampling::Sobol { SCRAMBLINGS * GROUP } else { GROUP };
         return Ok(simulate(&all, context.method.paths.next_multiple_of(unit as u64)));
     };
-    let (mut results, mut by_path_count) =
-        (vec![None; jobs.len()], std::collections::BTreeMap::from([(FEWEST_PATHS, all)]));
+    let mut results = vec![None; jobs.len()];
+    let mut by_path_count = std::collections::BTreeMap::from([(FEWEST_PATHS, all)]);
     while let Some((paths, members)) = by_path_count.pop_first() {
         check_simulation(context, jobs, &members, reads_every_day, paths).map_err(out_of_reach)?;
         for (i, result) in members.iter().copied().zip(simulate(&members, paths)) {

@@ -89,7 +89,8 @@ impl Paths<'_> {
         let zero = Lanes::splat(simd, 0.0);
         let mut stream = NormalStream::new(simd, self.seed, group);
         let mut recursions: [R; VECTORS] = std::array::from_fn(|_| start.clone());
-        let (mut log_growth, mut floored) = ([zero; VECTORS], [zero; VECTORS]);
+        let mut log_growth = [zero; VECTORS];
+        let mut floored = [zero; VECTORS];
         let lognormal_mean = self.dynamics.lognormal_mean();
         let mut fixings = self.fixings.iter().enumerate().peekable();
         for closes in 0.. {

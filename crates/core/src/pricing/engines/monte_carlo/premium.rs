@@ -133,17 +133,20 @@ impl PremiumEstimator {
 
 impl Case {
     fn path_values(&self, job: &Job, price_paths: &PricePaths, stop: Row) -> PathValues {
-        let (sign, last) = (job.payoff.side.sign(), self.stops.len() - 1);
+        let sign = job.payoff.side.sign();
+        let last = self.stops.len() - 1;
         let end = &self.stops[last];
         let mut path_values = PathValues { stop, ..PathValues::default() };
         for (path, &stop) in stop.as_flattened().iter().enumerate() {
-            let (stop, final_price) = (stop as usize, price_paths.prices[last].as_flattened()[path]);
+            let stop = stop as usize;
+            let final_price = price_paths.prices[last].as_flattened()[path];
             let european = end.discount * job.payoff.at(final_price.max(0.0));
             path_values.european.as_flattened_mut()[path] = european;
             path_values.exposure.as_flattened_mut()[path] =
                 if european > 0.0 { end.discount * sign * final_price } else { 0.0 };
             if stop < last {
-                let (price, then) = (price_paths.prices[stop].as_flattened()[path], &self.stops[stop]);
+                let price = price_paths.prices[stop].as_flattened()[path];
+                let then = &self.stops[stop];
                 let forward = end.growth * (price / then.growth - (end.paid - then.paid));
                 let surprise = end.discount * sign * (final_price - forward);
                 path_values.premium.as_flattened_mut()[path] =

@@ -51,7 +51,8 @@ impl Training {
             .min(MOST_BYTES / StoredPaths::bytes_per_group(stops.len(), has_long_run));
 
         // Paths that all left from the spot would teach nothing about the first days' boundary.
-        let (pairs, deviation) = (GROUP / 2, scenarios.deviation(timeline));
+        let pairs = GROUP / 2;
+        let deviation = scenarios.deviation(timeline);
         let spot = |path: usize| {
             timeline.model_spot() * (1.0 + deviation * ((path % pairs) as f64 / (pairs - 1) as f64 - 0.5))
         };
@@ -59,7 +60,8 @@ impl Training {
         let paths = scenarios.paths(Scenario::Base, &fixings, true);
         let stored_paths = |first: usize| {
             let mut stored_paths = StoredPaths::new(GROUPS_PER_JOB.min(groups - first), stops.len(), has_long_run);
-            let (mut record, mut price_paths) = ([PathRecord::default()], PricePaths::default());
+            let mut record = [PathRecord::default()];
+            let mut price_paths = PricePaths::default();
             for group in 0..stored_paths.groups {
                 paths.fill(FIRST_GROUP + (first + group) as u64, &mut record);
                 price_paths.follow(&record[0], &rows, &stops, &spots);
@@ -99,7 +101,9 @@ impl Training {
 
         for stop in (self.first_decision..last).rev() {
             self.cancel.checkpoint();
-            let (decision, later, step) = (&decisions[stop], decisions.get(stop + 1), step_from(stop));
+            let decision = &decisions[stop];
+            let later = decisions.get(stop + 1);
+            let step = step_from(stop);
             let equations = |(stored_paths, progress): (&StoredPaths, &mut Vec<Progress<N>>)| {
                 vectorized!(simd => {
                     let mut equations = Equations::new(simd);
@@ -133,8 +137,10 @@ impl<const N: usize> Progress<N> {
     ) {
         for vector in 0..VECTORS {
             let moment = stored_paths.at(simd, group, stop, vector);
-            let (price, next) = (moment.price, stored_paths.at(simd, group, stop + 1, vector).price);
-            let (mut value, mut terms) = (Lanes::load(simd, &self.values[vector]), [price; N]);
+            let price = moment.price;
+            let next = stored_paths.at(simd, group, stop + 1, vector).price;
+            let mut value = Lanes::load(simd, &self.values[vector]);
+            let mut terms = [price; N];
             if let Some(later) = later {
                 for (term, stored) in terms.iter_mut().zip(&self.terms) {
                     *term = Lanes::load(simd, &stored[vector]);
@@ -169,7 +175,8 @@ impl<S: Simd, const N: usize> Equations<S, N> {
 
     #[inline(always)]
     fn add(&mut self, simd: S, prices: &[[f32; LANES]; VECTORS], progress: &Progress<N>, decision: &Decision) {
-        let (mut weights, mut targets) = (Row::default(), Row::default());
+        let mut weights = Row::default();
+        let mut targets = Row::default();
         for vector in 0..VECTORS {
             let price = Lanes::widen(simd, &prices[vector]);
             // Near the money holding on is the plain choice, so those paths should not steer the fit.

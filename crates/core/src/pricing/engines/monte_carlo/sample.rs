@@ -28,7 +28,7 @@ impl Sample {
             let mean = sum.sum() / paths;
             for row in &mut rows {
                 for i in 0..VECTORS / 2 {
-                    let (one, other) = (Lanes::load(simd, &row[i]) / mean, Lanes::load(simd, &row[i + VECTORS / 2]) / mean);
+                    let one = Lanes::load(simd, &row[i]) / mean; let other = Lanes::load(simd, &row[i + VECTORS / 2]) / mean;
                     squares = squares + (one + other - 2.0).square();
                     (row[i], row[i + VECTORS / 2]) = (one.to_array(), other.to_array());
                 }

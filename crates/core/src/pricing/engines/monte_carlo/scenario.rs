@@ -121,7 +121,8 @@ impl<'a> Scenarios<'a> {
 
     /// Where a timeline's stop falls on the paths.
     pub fn fixing(&self, timeline: &Timeline, stop: usize) -> Fixing {
-        let (stop, whole_days) = (stop as u32, timeline.whole_days());
+        let stop = stop as u32;
+        let whole_days = timeline.whole_days();
         let closes = stop.min(whole_days) + u32::from(self.context.market.today.is_some());
         Fixing { closes, night: if stop > whole_days { timeline.last_night() } else { 0.0 } }
     }

@@ -28,7 +28,8 @@ pub(in crate::pricing) fn time_values(
         let total: f64 = growths.as_flattened().iter().sum();
         for &log_strike in &smile.log_strikes {
             // Moving the strike with the paths' mean is the martingale correction.
-            let (strike, side) = (exp(log_strike) * total / PATHS as f64, 1_f64.copysign(log_strike));
+            let strike = exp(log_strike) * total / PATHS as f64;
+            let side = 1_f64.copysign(log_strike);
             let payoffs = vectorized!(simd => {
                 let mut sum = Lanes::splat(simd, 0.0);
                 for growth in &growths {

@@ -67,7 +67,8 @@ pub(super) fn simulate_bridged(
     terminal_prices: &[&TerminalPrice],
     floored: &mut f64,
 ) -> (Vec<Sample>, Option<Controls>) {
-    let (end, fixings) = (terminal_prices[0].end, SCENARIOS.map(|scenario| fixings_of(terminal_prices, scenario)));
+    let end = terminal_prices[0].end;
+    let fixings = SCENARIOS.map(|scenario| fixings_of(terminal_prices, scenario));
     let usual_variance = 0.5 * (context.state.next_variance + typical_variance(context.prepared.model()));
     let of_group = |record: &mut [PathRecord; 1], group: usize| {
         record[0].draws.resize(end.closes as usize + usize::from(end.night > 0.0), Default::default());
@@ -90,7 +91,9 @@ pub(super) fn simulate_bridged(
             record[0].floored,
         )
     };
-    let (mut columns, mut totals, mut touched) = (vec![Vec::new(); terminal_prices.len()], Vec::new(), 0.0);
+    let mut columns = vec![Vec::new(); terminal_prices.len()];
+    let mut totals = Vec::new();
+    let mut touched = 0.0;
     // A wave at a time, so that the rows are never held twice.
     for first in (0..scenarios.groups()).step_by(64 * BLOCK) {
         let wave = (first..scenarios.groups().min(first + 64 * BLOCK)).into_par_iter().with_min_len(BLOCK);
