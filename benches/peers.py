@@ -121,21 +121,21 @@ def print_pricing() -> None:
     heston, american = ("`AnalyticHestonEngine`", BEST["heston"]), ("`MCAmericanEngine`", BEST["american"])
     short = ("The same, with its rule from 2,048 paths", BEST["american, short training"])
     step = ("`MCEuropeanGJRGARCHEngine`", BEST["path step"])
-    header("Work", "garchd", "Peer", "Peer's time", "Ratio", "Target")
-    for work, own, (peer, theirs), target in [
-        ("100-day Heston-Nandi price, new model", BEST["quote/fourier-uncached"], heston, 1),
-        ("The same", BEST["quote/fourier-uncached"], ("`hngoption`", hn), ""),
-        ("Cached Heston-Nandi price, European", BEST["quote/fourier-cached"], heston, 20),
-        ("Cached NGARCH price, European", BEST["quote/european-cached"], heston, 20),
-        ("Cached NGARCH price, American", BEST["quote/american-cached"], heston, 20),
-        ("Cached Heston-Nandi price, American", BEST["quote/heston-nandi-american-cached"], heston, 20),
-        ("One GJR path-step", BEST["simulation/gjr-normal"] / PATH_STEPS, step, 100),
-        ("GJR put to an error of 1e-4 of the spot", BEST["sobol/to-error"], (step[0], BEST["to error"]), "1,000"),
-        ("NGARCH put by least squares", BEST["american/least-squares"], american, 30),
-        ("The same", BEST["american/least-squares"], short, ""),
-        ("100 American puts on the grid, new model", BEST["american/grid-chain"], american, 20),
+    header("Work", "garchd", "Peer", "Peer's time", "Ratio")
+    for work, own, (peer, theirs) in [
+        ("100-day Heston-Nandi price, new model", BEST["quote/fourier-uncached"], heston),
+        ("The same", BEST["quote/fourier-uncached"], ("`hngoption`", hn)),
+        ("Cached Heston-Nandi price, European", BEST["quote/fourier-cached"], heston),
+        ("Cached NGARCH price, European", BEST["quote/european-cached"], heston),
+        ("Cached NGARCH price, American", BEST["quote/american-cached"], heston),
+        ("Cached Heston-Nandi price, American", BEST["quote/heston-nandi-american-cached"], heston),
+        ("One GJR path-step", BEST["simulation/gjr-normal"] / PATH_STEPS, step),
+        ("GJR put to an error of 1e-4 of the spot", BEST["sobol/to-error"], (step[0], BEST["to error"])),
+        ("NGARCH put by least squares", BEST["american/least-squares"], american),
+        ("The same", BEST["american/least-squares"], short),
+        ("100 American puts on the grid, new model", BEST["american/grid-chain"], american),
     ]:
-        row(work, duration(own), peer, duration(theirs), f"{theirs / own:,.1f}", target)
+        row(work, duration(own), peer, duration(theirs), f"{theirs / own:,.1f}")
 
 
 def peer_fits(returns: Returns) -> dict[str, Callable[[], float]]:
@@ -197,12 +197,12 @@ def time_quote_fits(closes: Path, directory: Path) -> dict[str, float]:
 
 
 def print_quote_fits(count: int, memory: dict[str, float]) -> None:
-    header(f"Fit to {count:,} quotes", "garchd", "In QuantLib passes", "Target", "Memory", "Ten times the quotes")
-    for family, target in [("heston-nandi", 3), ("ngarch", 90)]:
+    header(f"Fit to {count:,} quotes", "garchd", "In QuantLib passes", "Memory", "Ten times the quotes")
+    for family in ["heston-nandi", "ngarch"]:
         once, tenfold = f"{family} x1", f"{family} x10"
         growth = f"{BEST[tenfold] / BEST[once]:.1f} times as long, {memory[tenfold]:.0f} MB"
         passes = BEST[once] / (count * BEST["heston"])
-        row(f"`{family}`", duration(BEST[once]), f"{passes:.1f}", target, f"{memory[once]:.0f} MB", growth)
+        row(f"`{family}`", duration(BEST[once]), f"{passes:.1f}", f"{memory[once]:.0f} MB", growth)
 
 
 def cargo_bench(*arguments: str) -> None:

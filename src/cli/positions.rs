@@ -135,6 +135,7 @@ fn without_sector(text: &str) -> &str {
     text.strip_suffix(" US Equity").or(text.strip_suffix(" Index")).filter(|rest| is_ticker(rest)).unwrap_or(text)
 }
 
+/// What a row is, by its class, its terms and its name. The first sign that applies decides.
 fn holding(row: &Row) -> Result<Holding> {
     let symbol = row.text(Role::Symbol);
     let underlying = row.text(Role::Underlying);

@@ -109,6 +109,7 @@ impl Revalue {
     }
 }
 
+/// Reads replies while it sends positions, since the server reads no faster than it can answer.
 async fn write_values(
     mut client: Client,
     setup: rpc::RevalueSetup,

@@ -39,6 +39,7 @@ impl History {
 }
 
 impl Backend {
+    /// Fits to returns or to quotes, and publishes the fit if that is asked for and allowed.
     pub(super) fn calibrate(
         &self,
         request: &rpc::CalibrateRequest,

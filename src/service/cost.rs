@@ -17,6 +17,7 @@ const PER_AMERICAN_VOLATILITY: f64 = 5e-4;
 /// A sweep's day, times the chance that it is not cached.
 const PER_SWEPT_DAY: f64 = 2e-5;
 
+/// The sum of what the engines that are likely to serve it would take.
 pub(super) fn of_valuation(request: &rpc::PriceRequest, greeks: bool, model: &Model, today: Option<Date>) -> f64 {
     let today = request.market.as_ref().and_then(|market| market.valuation_date.parse().ok()).or(today);
     let days = |contract: &rpc::Contract| match &contract.maturity {

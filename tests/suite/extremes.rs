@@ -76,6 +76,8 @@ impl Dice {
 fn valuations_and_forecasts() {
     let mut answered = 0;
     let mut refused = 0;
+    let mut forecasts = 0;
+    let mut simulations = 0;
     for seed in 0..250 {
         let mut dice = Dice::new(seed);
         let Some(model) = dice.model() else { continue };
@@ -122,8 +124,10 @@ fn valuations_and_forecasts() {
             seed,
         };
         if let Ok(forecast) = pricer.forecast(&projection) {
+            forecasts += 1;
             assert!(forecast.horizons.iter().all(|horizon| horizon.variance.is_finite()), "seed {seed}");
             let paths = pricer.simulate(&projection).unwrap().paths(0..64).map_or(Vec::new(), |(paths, _)| paths);
+            simulations += usize::from(paths.len() == 64);
             assert!(
                 paths.iter().flat_map(|path| &path.prices).all(|price| price.is_finite() && *price >= 0.0),
                 "seed {seed}"
@@ -131,6 +135,7 @@ fn valuations_and_forecasts() {
         }
     }
     assert!(answered > 4 * refused, "{answered} answered and {refused} refused");
+    assert!(answered > 150 && forecasts > 150 && simulations > 150, "{answered}, {forecasts} and {simulations}");
 }
 
 #[test]
@@ -151,6 +156,8 @@ fn fits_to_odd_series() {
     ];
     let families: Vec<Family> = models::families().iter().map(Model::family).collect();
     let mut dice = Dice::new(1);
+    let mut fitted = 0;
+    let mut converged = 0;
     for (returns, &family) in series.iter().flat_map(|returns| families.iter().map(move |family| (returns, family))) {
         let mut specification = Specification::new(family);
         (specification.shock, specification.mean) = (
@@ -160,6 +167,8 @@ fn fits_to_odd_series() {
         specification.variance_targeting = dice.seldom(false, &[true]);
         match fit_returns(&specification, returns) {
             Ok(fit) => {
+                fitted += 1;
+                converged += usize::from(fit.converged);
                 assert_eq!(fit.log_likelihood, fit.model.filter(returns, 0.0, None).unwrap().log_likelihood);
                 assert!(
                     fit.estimates.iter().all(|estimate| estimate.standard_error.is_none_or(f64::is_finite)),
@@ -168,6 +177,32 @@ fn fits_to_odd_series() {
                 assert_eq!(fit.converged, !fit.warnings.iter().any(|warning| warning.contains("did not converge")));
             }
             Err(error) => assert_eq!(error.field(), "observations", "{error}"),
+        }
+    }
+    assert!(fitted >= 70 && converged >= 50, "of 80, {fitted} were fitted and {converged} converged");
+}
+
+#[test]
+fn the_library_refuses_a_state_that_no_filter_could_leave() {
+    let model = models::ngarch();
+    let usual = VarianceState::new(1e-4);
+    let nowhere = vec![garchd::model::PastDay { variance: 1e-4, shock: f64::NAN }];
+    let mut cases =
+        Vec::from([f64::NAN, 0.0, -1e-4, 1e3].map(|variance| (VarianceState::new(variance), "state.next_variance")));
+    cases.push((VarianceState { next_long_run_variance: Some(1e-4), ..usual.clone() }, "state.next_long_run_variance"));
+    cases.push((VarianceState { past_days: nowhere, ..usual }, "state.past_days[0].shock"));
+    for (state, field) in cases {
+        let setup = Setup { state, ..Setup::new(model.clone(), 0.2) };
+        let Setup { model, state, market, .. } = &setup;
+        let projection =
+            Projection { model, state, market, measure: Measure::Physical, trading_days: 5, paths: 64, seed: 1 };
+        let pricer = Pricer::default();
+        for error in [
+            pricer.value(&setup.request(&[])).err(),
+            pricer.forecast(&projection).err(),
+            pricer.simulate(&projection).err(),
+        ] {
+            assert_eq!(error.expect(field).field(), field);
         }
     }
 }

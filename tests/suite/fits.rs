@@ -165,3 +165,21 @@ fn bounds_singularity_and_short_samples_are_reported() {
     assert!(warns(&fit, "short sample") && warns(&fit, "singular") && warns(&fit, "gamma"), "{:?}", fit.warnings);
     assert_eq!(fit.estimates[3].standard_error, None);
 }
+
+#[test]
+fn the_library_ranks_fits_and_tests_each_against_the_next_that_it_nests_in() {
+    use garchd::calibration::{Candidate, rank};
+    let returns = simulated_returns(&models::ngarch(), 4000, 3);
+    let fit = |family, returns| Candidate::of_returns(&fit_returns(&Specification::new(family), returns).unwrap());
+    let fits = [Family::Garch, Family::Constant, Family::Ngarch].map(|family| fit(family, &returns));
+    let ranking = rank(&fits).unwrap();
+    assert_eq!(ranking.order, [2, 0, 1]);
+    let [leverage, clustering] = ranking.ratio_tests[..] else { panic!("{ranking:?}") };
+    assert_eq!(
+        [leverage, clustering].map(|test| (test.restricted, test.general, test.degrees_of_freedom)),
+        [(0, 2, 1), (1, 0, 2)]
+    );
+    // With one degree of freedom, the statistic is the square of a normal variable.
+    assert_near!(leverage.p_value, libm::erfc((fits[2].log_likelihood - fits[0].log_likelihood).sqrt()), 1e-10);
+    assert_eq!(rank(&[fits[0].clone(), fit(Family::Gjr, &returns[1..])]).unwrap_err().field(), "fits[1]");
+}

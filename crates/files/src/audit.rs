@@ -83,6 +83,7 @@ impl Sheet {
         self.records.iter().map(move |record| record.cell(column)).filter(|text| !is_missing(text))
     }
 
+    /// Stops at an unread column whose title raises a concern, and whose cells bear it out.
     fn audit_title(&self, column: usize) -> Result<()> {
         let is_raised =
             |(kinds, words, ..): &&Concern| kinds.contains(&self.kind) && self.header.mentions(column, words);

@@ -42,6 +42,7 @@ impl Found {
 }
 
 impl Sheet {
+    /// A flag decides, then a title, and then what a column holds.
     pub(super) fn find_columns(&mut self, flags: &FileFlags) -> Result<()> {
         self.ignored = self.ignored_columns(flags)?;
         let mut found =

@@ -69,6 +69,7 @@ pub(super) fn score(records: &[Record], kind: Kind, flags: &FileFlags) -> usize 
 }
 
 impl Header {
+    /// The row that names the most values, with any rows of titles right above and below it.
     pub fn find(records: &[Record], kind: Kind, flags: &FileFlags) -> Option<Self> {
         let top = &records[..records.len().min(HEADER_ROWS)];
         let is_titles = |record: &&Record| record.filled().all(|(_, text)| !is_value(text));

@@ -25,7 +25,7 @@ pub(super) fn is_number(text: &str) -> bool {
         .any(|separator| parse(text, separator, false).is_some())
 }
 
-/// The mark that a number must have, if it can be read only one way.
+/// The separator that a number must have, if it can be read only one way.
 pub(super) fn evidence(text: &str) -> Option<DecimalSeparator> {
     match (parse(text, DecimalSeparator::Point, false), parse(text, DecimalSeparator::Comma, false)) {
         (Some(_), None) => Some(DecimalSeparator::Point),

@@ -66,6 +66,7 @@ impl Sheet {
         Ok(sheet)
     }
 
+    /// Each step relies on those before: cells, header, columns, rows, and last the spelling of dates and numbers.
     pub(super) fn parse(name: String, bytes: &[u8], kind: Kind, flags: &FileFlags) -> Result<Self> {
         let Cells { records: mut preamble, delimiter, note } =
             cells::read(bytes, kind, flags).with_context(|| name.clone())?;
@@ -84,7 +85,6 @@ impl Sheet {
         let records = preamble.split_off(header.rows.end);
         preamble.truncate(header.rows.start);
         let scales = hints(&flags.scale, kind).map(|hint| hint.value).collect();
-        let (views, ignored, headings, separators) = Default::default();
         let prefix = flags.prefix(kind);
         let order = Order::Ymd;
         let mut sheet = Self {
@@ -93,14 +93,14 @@ impl Sheet {
             prefix,
             header,
             header_line,
-            views,
-            ignored,
+            views: Vec::new(),
+            ignored: Vec::new(),
             scales,
             preamble,
             records,
-            headings,
+            headings: BTreeMap::new(),
             order,
-            separators,
+            separators: BTreeMap::new(),
             notes,
             listener: |_, _| (),
         };

@@ -55,6 +55,7 @@ impl Update {
         Ok(revision)
     }
 
+    /// Appends where that gives the same bits, and otherwise filters the whole history again.
     fn change(
         &self,
         name: &str,

@@ -28,6 +28,7 @@ pub fn decode_protocol(request: &rpc::EvaluateRequest) -> Result<Protocol> {
     })
 }
 
+/// Each model to evaluate, under a name that no other has.
 pub fn decode_contenders(request: &rpc::EvaluateRequest, rate: f64) -> Result<Vec<Contender>> {
     let contenders = each("models", &request.models, limits::CONTENDERS, |model| {
         let rpc::evaluate_request::Contender {

@@ -19,6 +19,7 @@ pub struct Defaults<'a> {
     pub calendar: &'a str,
 }
 
+/// Only the shape is checked here. The core checks the values when it resolves the market.
 pub fn decode(market: &rpc::Market, stored: Defaults, calendars: &Calendars) -> Result<Market> {
     let Defaults { last_close, as_of, .. } = stored;
     let mut decoded = Market::new(required(market.spot.or(last_close), "spot")?, 0.0, 0.0);

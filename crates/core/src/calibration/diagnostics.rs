@@ -49,6 +49,7 @@ pub struct Diagnostics {
 }
 
 impl Diagnostics {
+    /// The information criteria, the persistence under both measures, and tests of the shocks (Ljung and Box, 1978).
     pub(super) fn new(
         model: &Model,
         filtered: &Filtered,

@@ -1,4 +1,4 @@
-//! Robust standard errors (Bollerslev and Wooldridge): the sandwich of the Hessian and the scores.
+//! Robust standard errors (Bollerslev and Wooldridge, 1992): the sandwich of the Hessian and the scores.
 
 use nalgebra::DVectorView;
 

@@ -115,6 +115,8 @@ impl Objective for Likelihood<'_> {
         self.space
     }
 
+    /// One pass of dual numbers for each eight coordinates. The curvature is the outer product of the scores (Berndt,
+    /// Hall, Hall and Hausman, 1974).
     fn evaluate(&self, point: &Vector, with_curvature: bool) -> Option<Evaluation> {
         let values = self.space.values(point);
         let value_slopes = self.space.value_slopes(point);

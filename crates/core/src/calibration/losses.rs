@@ -1,4 +1,4 @@
-//! A model's errors on quotes, one by one and summed up in the ways that the papers report.
+//! A model's errors on quotes, one by one and summed up.
 
 use super::panel::{Loss, ScreenedQuote};
 

@@ -118,6 +118,8 @@ impl<'a> BoundedBfgs<'a> {
         self.known.iter().position(|optimum| optimum.attracts(&self.point, self.here.cost))
     }
 
+    /// One iteration of sequential quadratic programming (Nocedal and Wright, 2006, chapter 18). It says if the search
+    /// ends.
     fn step(&mut self, objective: &impl Objective) -> Option<TerminationReason> {
         if self.here.is_degenerate {
             return Some(TerminationReason::SolverExit("degenerate".to_owned()));

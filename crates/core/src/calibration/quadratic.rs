@@ -1,4 +1,4 @@
-//! A small quadratic programme, by the dual method of Goldfarb and Idnani.
+//! A small quadratic programme, by the dual method of Goldfarb and Idnani (1983).
 
 use nalgebra::{Cholesky, Dyn};
 

@@ -25,6 +25,7 @@ pub fn fit_returns(specification: &Specification, returns: &[f64]) -> Result<Fit
     fit_until(specification, returns, &Cancel::default())
 }
 
+/// Fits freely, and again within the safe region if that ends outside it.
 #[doc(hidden)]
 pub fn fit_until(specification: &Specification, returns: &[f64], cancel: &Cancel) -> Result<Fit> {
     check(specification, returns)?;

@@ -21,7 +21,8 @@ pub(super) fn best_optimum(
         Optimum { cost, .. } => *cost,
     };
     let best = |optima: &[Optimum]| optima.iter().min_by(|a, b| rank(a).total_cmp(&rank(b))).cloned();
-    let (mut optima, mut votes): (Vec<Optimum>, Vec<f64>) = Default::default();
+    let mut optima: Vec<Optimum> = Vec::new();
+    let mut votes: Vec<f64> = Vec::new();
     for (start, has_vote) in
         given.into_iter().map(|start| (start, false)).chain(starts.into_iter().map(|start| (start, true)))
     {

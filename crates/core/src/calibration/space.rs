@@ -40,6 +40,7 @@ pub(super) struct ActiveConstraint {
 }
 
 impl Space {
+    /// `variance` is that of the returns.
     pub fn new(specification: &Specification, variance: f64) -> Result<Self> {
         let Specification { family, mean, shock, variance_targeting, .. } = *specification;
         let parameters = Model::all_parameters(family, mean, shock);

@@ -28,6 +28,7 @@ impl Observation {
         ln((self.close * self.split + self.dividend) / previous.close)
     }
 
+    /// Refuses a close that is no price, or that does not come after the one before.
     #[doc(hidden)]
     pub fn check(&self, previous: Option<&Self>) -> Result<()> {
         if self.close <= 0.0 {

@@ -26,6 +26,7 @@ pub(crate) struct ResolvedMarket<'a> {
 }
 
 impl<'a> ResolvedMarket<'a> {
+    /// Checks every input, and turns curves into accrued interest and ex-dates into days.
     pub fn new(inputs: &'a Market) -> Result<Self> {
         within_range("spot", inputs.spot, limits::PRICES.0, limits::PRICES.1)?;
         within_range("days_per_year", inputs.days_per_year, 12.0, 1000.0)?;
@@ -179,6 +180,7 @@ impl<'a> ResolvedMarket<'a> {
         Ok(())
     }
 
+    /// Sets the yield curve under which each given forward is the forward.
     fn imply_yield(&self, knots: &[(f64, f64)], maturity: Maturity, price: f64) -> Result<(f64, f64)> {
         within_range("price", price, limits::PRICES.0, limits::PRICES.1)?;
         let years = Timeline::new(self, maturity, Settlement::Close)?.years();

@@ -84,6 +84,7 @@ pub(crate) struct Timeline<'a> {
 }
 
 impl<'a> Timeline<'a> {
+    /// Counts the trading days to a maturity, and refuses one that has passed or is too far off.
     pub fn new(market: &'a ResolvedMarket<'a>, maturity: Maturity, settlement: Settlement) -> Result<Self> {
         let inputs = market.inputs;
         let (field, clock, trading_days) = match maturity {

@@ -76,6 +76,7 @@ impl Model {
         })
     }
 
+    /// Each return's variance and shock, and the log-likelihood `sum of ln f(z) - ln(h) / 2`.
     fn run(
         &self,
         mut recursion: impl Recursion<f64>,

@@ -123,7 +123,7 @@ pub(super) fn implied_volatility(job: &Job, price: f64, noise: f64) -> Option<f6
     Some(implied_deviation(log_strike(job), time_value)? / timeline.years().sqrt())
 }
 
-/// The deviation of the log price at which Black's formula gives this [`Exceedance::time_value`].
+/// The deviation of the log price at which Black's formula gives this [`Exceedance::time_value`] (Jäckel, 2015).
 pub(crate) fn implied_deviation(log_strike: f64, time_value: f64) -> Option<f64> {
     ImpliedBlackVolatilityNormalised::builder()
         .log_moneyness(-log_strike)

@@ -1,7 +1,7 @@
 //! American options at a constant volatility, for implied volatilities.
 //!
-//! A trinomial lattice gives the early-exercise premium, and Black's formula the rest. Cash dividends are
-//! held in escrow, as they are in a European implied volatility.
+//! A trinomial lattice gives the early-exercise premium, and Black's formula the rest, as in Hull and White (1988).
+//! Cash dividends are held in escrow, as they are in a European implied volatility.
 
 use super::european::{black_scholes, log_strike};
 use super::job::Job;

@@ -212,6 +212,7 @@ impl Simulation {
         }
     }
 
+    /// Each day's mean variance over antithetic paths, and its standard error.
     fn simulated_horizons(&self, warnings: &mut Vec<String>) -> Vec<Horizon> {
         /// Sums over antithetic pairs, of daily and cumulative variance and of their squares, for each day.
         type Sums = Vec<[f64; 4]>;

@@ -32,6 +32,7 @@ pub(crate) async fn follow(address: Address, snapshot: Arc<Snapshot>) {
     }
 }
 
+/// Follows changes on one connection, until it fails.
 async fn listen(address: &Address, snapshot: &Snapshot) -> Result<std::convert::Infallible> {
     let (client, mut connection) =
         within(PATIENCE, async { Ok(address.config.connect(address.tls.clone()).await?) }).await?;

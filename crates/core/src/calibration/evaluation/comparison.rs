@@ -1,4 +1,4 @@
-//! The test of Diebold and Mariano, with the small-sample correction of Harvey, Leybourne and Newbold.
+//! The test of Diebold and Mariano (1995), with the small-sample correction of Harvey, Leybourne and Newbold (1997).
 
 use statrs::distribution::{ContinuousCDF, StudentsT};
 

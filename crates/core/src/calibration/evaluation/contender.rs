@@ -54,6 +54,7 @@ impl Contender {
         ))
     }
 
+    /// Fits each window, and prices the date after it.
     pub(super) fn run(&self, trial: &Trial, quote_pricer: &QuotePricer) -> Scorecard {
         let mut failures = Failures::default();
         let mut days = Vec::new();

@@ -1,4 +1,5 @@
-//! The papers' experiment: fit on a window of dates, and price a later date with the parameters held.
+//! The experiment of Heston and Nandi (2000): fit on a window of dates, and price
+//! a later date with the parameters held.
 
 mod benchmarks;
 mod comparison;
@@ -89,6 +90,8 @@ impl Protocol {
     }
 }
 
+/// Runs the benchmarks and every contender on one screened panel, and ranks them by their loss over ad hoc Black-
+/// Scholes.
 pub fn evaluate(
     contenders: &[Contender],
     protocol: &Protocol,

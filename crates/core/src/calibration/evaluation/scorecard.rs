@@ -1,4 +1,4 @@
-//! One contender's errors, sorted into the papers' tables.
+//! One contender's errors, by moneyness, maturity and date.
 
 use super::Pricing;
 use crate::calibration::panel::{ScreenedQuote, Session};

@@ -24,10 +24,20 @@ pub(super) struct QuoteFilter<'a> {
 
 impl<'a> QuoteFilter<'a> {
     pub fn new(session: Session, screen: &'a Screen, keeps_tradable: bool, cancel: &'a Cancel) -> Self {
-        let (dropped, forwards, known) = Default::default();
-        Self { session, dropped, unpaired_expiries: 0, forwards, known, screen, keeps_tradable, cancel }
+        Self {
+            session,
+            dropped: BTreeMap::new(),
+            unpaired_expiries: 0,
+            forwards: Vec::new(),
+            known: HashSet::new(),
+            screen,
+            keeps_tradable,
+            cancel,
+        }
     }
 
+    /// Drops the defective quotes, implies the forwards from the rest, and then applies the screen and the check for
+    /// arbitrage.
     pub fn add(&mut self, index: usize, chain: &Chain) -> Result<()> {
         let mut market = Market { valuation_date: self.session.date, ..chain.market.clone() };
         let sound = self.sound_quotes(index, chain, &ResolvedMarket::new(&market).map_err(in_market)?)?;

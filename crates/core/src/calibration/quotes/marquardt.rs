@@ -1,4 +1,5 @@
-//! Levenberg-Marquardt within the constraints of a [`Space`](crate::calibration::space::Space), which no crate offers.
+//! Levenberg-Marquardt (Marquardt, 1963) within the constraints of a [`Space`](crate::calibration::space::Space), which
+//! no crate offers.
 
 use super::objective::{Iterate, Linearisation, QuoteObjective};
 use crate::calibration::{Matrix, Vector, quadratic};

@@ -129,6 +129,7 @@ pub fn fit_quotes(
     fit_quotes_with(specification, target, criterion, history, chains, Monitor::silent(&Cancel::default()))
 }
 
+/// [`fit_quotes`], with a monitor.
 #[doc(hidden)]
 pub fn fit_quotes_with(
     specification: &Specification,
@@ -221,6 +222,7 @@ pub(super) fn starting_variance(specification: &Specification, returns: &[f64], 
     first_variance(&returns[..sessions[0].seen], specification.initial_variance)
 }
 
+/// Holds the model, and fits each date's variance to that date's quotes.
 fn fit_spot_variances(
     specification: &Specification,
     quote_pricer: &QuotePricer,
@@ -297,7 +299,7 @@ fn score(
     let mut dates = Vec::new();
     let mut residuals = Vec::new();
     for (session, state) in sessions.iter().zip(states) {
-        let own = prices.split_off(..session.quotes.len()).expect("a price for each mark");
+        let own = prices.split_off(..session.quotes.len()).expect("a price for each quote");
         let mut losses = Losses::default();
         let valued = session.residuals(&Vec::from_iter(own.iter().copied().map(Some)), cancel);
         for (quote, residual) in session.quotes.iter().zip(valued.into_iter().flatten()) {

@@ -55,6 +55,7 @@ pub(super) struct Linearisation {
 }
 
 impl<'a> QuoteObjective<'a> {
+    /// `count` is the number of quotes that the sessions stand for.
     pub fn new(
         space: &'a Space,
         quote_pricer: &'a QuotePricer<'a>,

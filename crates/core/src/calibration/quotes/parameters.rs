@@ -145,6 +145,7 @@ impl<'a> Problem<'a> {
         QuoteObjective::new(&self.space, self.quote_pricer, self.sessions, self.is_joint.then_some(likelihood), count)
     }
 
+    /// The estimates, with standard errors if they are wanted, and what the caller should know of them.
     fn describe(&self, objective: &QuoteObjective, solution: Solution, with_errors: bool) -> Parameters {
         let space = &self.space;
         let model = &solution.end.model;

@@ -25,6 +25,7 @@ impl Objective for QuadraticModel<'_> {
     }
 }
 
+/// The sandwich, with scores that are clustered by date or by expiry (Liang and Zeger, 1986).
 pub(super) fn infer_at(
     objective: &QuoteObjective,
     solution: &Solution,

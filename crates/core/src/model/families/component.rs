@@ -1,4 +1,4 @@
-//! The component models (Christoffersen, Jacobs, Dorion and Wang), affine and NGARCH:
+//! The component models (Christoffersen, Jacobs, Dorion and Wang, 2008), affine and NGARCH:
 //!
 //! `q' = sigma2 + rho (q - sigma2) + phi v(gamma2)` and `h' = q' + beta (h - q) + alpha v(gamma1)`.
 

@@ -36,6 +36,7 @@ impl Cone {
         Self { sigma2: sigma2 / variance, alpha, beta, gamma1, phi, rho, gamma2, affine }
     }
 
+    /// The margins by which each bracket above stays positive, at its lowest over `z`.
     pub fn conditions(&self) -> Vec<Constraint> {
         let Self { sigma2, alpha, beta, gamma1, phi, rho, gamma2, affine } = *self;
         let t = self.best_split();
@@ -44,9 +45,9 @@ impl Cone {
         let c = ratio(phi * t, phi * t + alpha);
         let inside = f64::from(u8::from(!affine));
         // The lowest value of y's bracket, over `c (1 - c)`, so that it keeps its sense where a component vanishes.
-        let misfit = inside * (1.0 - t).powi(2) + (gamma2 - t * gamma1).powi(2);
+        let distance = inside * (1.0 - t).powi(2) + (gamma2 - t * gamma1).powi(2);
         let mut conditions = vec![
-            limit("the long-run variance stays positive", gap - (phi * t + alpha) * misfit / (t * (1.0 - t))),
+            limit("the long-run variance stays positive", gap - (phi * t + alpha) * distance / (t * (1.0 - t))),
             limit("the variance stays positive", beta + c * gap - inside * news - self.leverage()),
         ];
         if affine {
@@ -80,8 +81,8 @@ impl Cone {
             let t = 0.5 * (below + above);
             let rest = 1.0 - t;
             let skew = gamma2 - t * gamma1;
-            let of_misfit = -2.0 * (rest + gamma1 * skew) / (rest * rest + skew * skew);
-            let log_slope = ratio(phi, phi * t + alpha) + of_misfit + (t - rest) / (t * rest);
+            let of_distance = -2.0 * (rest + gamma1 * skew) / (rest * rest + skew * skew);
+            let log_slope = ratio(phi, phi * t + alpha) + of_distance + (t - rest) / (t * rest);
             *if log_slope > 0.0 { &mut above } else { &mut below } = t;
         }
         below

@@ -1,4 +1,4 @@
-//! EGARCH (Nelson): `ln h' = omega + beta ln h + alpha (|z| - E|z|) + gamma z`.
+//! EGARCH (Nelson, 1991): `ln h' = omega + beta ln h + alpha (|z| - E|z|) + gamma z`.
 
 use std::f64::consts::PI;
 
@@ -154,6 +154,7 @@ impl Rules for EgarchRules {
         (1.0 - beta) * (ln(variance) - convexity(values, shock))
     }
 
+    /// `ln h` is its path with no news plus a sum of independent news, so `ln E h` adds their cumulants (Nelson, 1991).
     fn log_linear_forecast(
         &self,
         values: &[f64],

@@ -1,4 +1,4 @@
-//! FIGARCH (Baillie, Bollerslev and Mikkelsen), as a weighted sum of past squared innovations:
+//! FIGARCH (Baillie, Bollerslev and Mikkelsen, 1996), as a weighted sum of past squared innovations:
 //!
 //! `h = omega / (1 - beta) + [1 - (1 - phi L)(1 - L)^d / (1 - beta L)] h z^2`.
 

@@ -40,6 +40,7 @@ pub(super) struct Tail<T> {
 }
 
 impl<T: Real> Tail<T> {
+    /// Places the decays by the trapezoidal rule in `ln s`, and starts their sums from `past`.
     #[inline(always)]
     pub fn new(values: &[T], lag_weights: &[T], past: Vec<f64>) -> Self {
         const STEP: f64 = 0.35;

@@ -1,4 +1,4 @@
-//! GARCH (Bollerslev): `h' = omega + beta h + alpha h z^2`.
+//! GARCH (Bollerslev, 1986): `h' = omega + beta h + alpha h z^2`.
 
 use super::safety::Quadratic;
 use super::{MEMORY_STARTS, Rules};

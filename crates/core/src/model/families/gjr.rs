@@ -1,4 +1,4 @@
-//! GJR (Glosten, Jagannathan and Runkle): `h' = omega + beta h + (alpha + gamma [z < 0]) h z^2`.
+//! GJR (Glosten, Jagannathan and Runkle, 1993): `h' = omega + beta h + (alpha + gamma [z < 0]) h z^2`.
 
 use super::safety::Quadratic;
 use super::{MEMORY_STARTS, Rules};

@@ -1,4 +1,4 @@
-//! Heston-Nandi: `h' = omega + beta h + alpha (z - gamma sqrt(h))^2`, plus a like term for each further lag.
+//! Heston and Nandi (2000): `h' = omega + beta h + alpha (z - gamma sqrt(h))^2`, plus a like term for each further lag.
 
 use super::safety::Quadratic;
 use super::{Factor, Rules};

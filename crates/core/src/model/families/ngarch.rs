@@ -1,4 +1,4 @@
-//! NGARCH (Engle and Ng): `h' = omega + beta h + alpha h (z - gamma)^2`.
+//! NGARCH (Engle and Ng, 1993): `h' = omega + beta h + alpha h (z - gamma)^2`.
 
 use super::safety::Quadratic;
 use super::{MEMORY_STARTS, Rules};

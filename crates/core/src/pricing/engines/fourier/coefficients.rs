@@ -57,6 +57,8 @@ impl Strand {
         }
     }
 
+    /// One day of the recursion of Heston and Nandi (2000), for any affine state. It rests on `E exp(c2 z^2 + c1 z) =
+    /// exp(c1^2 / (2 (1 - 2 c2))) / sqrt(1 - 2 c2)` for a normal `z`.
     #[inline(always)]
     fn step_back<S: Simd>(&mut self, simd: S, factors: &[Factor]) {
         let mut b = ComplexLanes::load(simd, &self.b[0]);

@@ -1,6 +1,7 @@
 //! European options in the affine families, by Fourier inversion.
 //!
-//! Along `p = 1/2 + iu` (Lewis), `E min(G, e^k) = e^(k/2) / pi * integral of Re[E[G^p] e^(-iuk)] / (u^2 + 1/4)`.
+//! Along `p = 1/2 + iu` (Lewis, 2001),
+//! `E min(G, e^k) = e^(k/2) / pi * integral of Re[E[G^p] e^(-iuk)] / (u^2 + 1/4)`.
 //! The trapezoidal rule with spacing `2 pi / L` gives exactly the sum of this over strikes `L` apart. Far
 //! strikes have no time value, so their part is a geometric series that can be taken off again.
 
@@ -48,6 +49,7 @@ const MOST_WORK: usize = 1 << 28;
 /// The frequencies, and the tail, at which a rough integral ends.
 const ROUGH: (usize, f64) = (2048, 1e-8);
 
+/// Values European contracts, with one integrand for all the strikes of a maturity.
 pub(in crate::pricing) fn value(context: &Context, factors: &[Factor], jobs: &[Job]) -> Vec<Result<Valuation>> {
     let state = AffineState::new(context.prepared.model(), factors, context.state, context.market.today);
     let Context { cache, cancel, .. } = *context;
@@ -126,6 +128,7 @@ struct Integrand {
 }
 
 impl Integrand {
+    /// Finds the range of the final price, which sets the spacing, and then the moments along Lewis's line.
     fn new(
         source: &Source,
         state: &AffineState,

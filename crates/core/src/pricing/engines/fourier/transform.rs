@@ -34,6 +34,7 @@ impl<'a> AffineState<'a> {
         Self { factors, values: model.affine_state(state), today }
     }
 
+    /// `exp(A + B x)` at a close. During a day, one more Gaussian integral covers the rest of it.
     #[inline(always)]
     pub fn moment<S: Simd>(&self, simd: S, strand: &Strand) -> Moment<S> {
         let a = ComplexLanes::load(simd, &strand.a);

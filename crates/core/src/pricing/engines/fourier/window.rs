@@ -31,6 +31,7 @@ pub(super) struct Window {
 }
 
 impl Window {
+    /// Takes the tightest of the bounds that the real powers give.
     #[inline(always)]
     pub fn new<S: Simd>(simd: S, state: &AffineState, moments: &Bundle) -> Self {
         let infinity = Lanes::splat(simd, f64::INFINITY);

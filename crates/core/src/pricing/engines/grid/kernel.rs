@@ -102,6 +102,7 @@ impl Block {
         block
     }
 
+    /// One row of every matrix: the sum over the quadrature's nodes of each one's term times its interpolation weights.
     #[inline(always)]
     fn fill_lane<S: Simd>(&mut self, simd: S, lane: usize, nodes: &[QuadratureNode], frequencies: usize, spacing: f64) {
         // Each node's term at eight frequencies, and the turn that takes it to the next eight.
@@ -142,6 +143,7 @@ pub(super) fn draw_panels(shift: f64, per_side: usize) -> impl Iterator<Item = (
     })
 }
 
+/// Gauss-Legendre nodes for a day of this volatility, moved and weighted so that the price is exactly a martingale.
 fn nodes(
     dynamics: &Dynamics,
     variances: &VarianceAxis,

@@ -1,4 +1,9 @@
-//! Backward induction over log price and variance, for the families whose state is one number.
+//! Backward induction over log price and variance, for the families whose state is one number:
+//!
+//! `V(x, h) = max(payoff(x), D E[V(x + R(h, z), h'(h, z))])`, with `x = ln(S / K)`.
+//!
+//! The expectation is a convolution in `x`, taken by Fourier transform as in Lord, Fang, Bervoets and Oosterlee (2008),
+//! with interpolation in `h`. `tests/suite/grid.rs` holds it to a binomial tree, the Fourier engine and simulation.
 
 mod axes;
 mod domain;
@@ -103,6 +108,7 @@ fn error_scale(context: &Context, problem: &Problem) -> f64 {
     if problem.is_in_forward_terms() { timeline.discount() * timeline.forward() } else { context.spot() }
 }
 
+/// What the grid must cover: the variance at the coming close, the days to run, and the forward's drift.
 fn sizing(context: &Context, problem: &Problem) -> Sizing {
     let timeline = &problem.job.timeline;
     let variance = context.state.next_variance;
@@ -128,6 +134,7 @@ fn sizing(context: &Context, problem: &Problem) -> Sizing {
     )
 }
 
+/// Finite differences, all on the grid that gave the price, so that its error cancels.
 fn greeks(context: &Context, surfaces: &Surfaces, now: &Reading, choice: Option<Choice>, price: f64) -> Greeks {
     const RATE_BUMP: f64 = 5e-4;
     let job = now.problem.job;

@@ -16,6 +16,8 @@ pub(super) struct Occupancy {
 }
 
 impl Occupancy {
+    /// Runs a Markov chain over log volatility from `start`, as in Duan and Simonato (2001), and adds up the days in
+    /// each state.
     pub fn new(dynamics: &Dynamics, start: f64, horizon: u32) -> Self {
         let bottom = ln(start.min(1e-3) / 100.0);
         let count = ((ln(HIGHEST_VOLATILITY) - bottom) / SPACING) as usize + 1;

@@ -89,6 +89,7 @@ pub(super) struct Shape {
 }
 
 impl Accuracy {
+    /// Compares the two at each node of the core, for the lowest, the middle and the highest variance that they serve.
     pub fn new(fine: &Surface, coarse: &Surface, core: (f64, f64), variances: [f64; 3], shape: Shape) -> Self {
         let decided = |surface: &Surface, x: f64, price: f64, variance| {
             surface.at(x, variance).max(shape.early.map_or(f64::MIN, |side| Line::exercise(side).at(price)))

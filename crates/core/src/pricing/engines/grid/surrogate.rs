@@ -58,6 +58,7 @@ impl Layout {
 }
 
 impl Band {
+    /// One sweep, read at each maturity on the way.
     fn time_values(
         &self,
         dynamics: &Dynamics,

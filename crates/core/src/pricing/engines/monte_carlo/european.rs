@@ -44,6 +44,7 @@ struct Bumped {
     higher_rate: Case,
 }
 
+/// Simulates the terminal prices that each maturity needs, and values every strike on them.
 pub(in crate::pricing) fn value(context: &Context, jobs: &[Job], paths: u64) -> Vec<Result<Valuation>> {
     let scenarios = Scenarios::new(context, Bumps::suiting(&jobs[0].payoff), paths);
     let maturities: Vec<(MaturityCases, Vec<usize>)> = by_maturity(jobs)
@@ -77,6 +78,7 @@ pub(in crate::pricing) fn value(context: &Context, jobs: &[Job], paths: u64) -> 
 }
 
 impl MaturityCases {
+    /// The unmoved case, and for Greeks the bumped ones. Cases that differ only in their forward share a sample.
     fn new(context: &Context, scenarios: &Scenarios, timeline: &Timeline) -> Self {
         let mut terminal_prices: Vec<TerminalPrice> = Vec::new();
         let is_lifted = timeline.has_drops() && timeline.share_after_dividends() < 0.5;
@@ -124,6 +126,7 @@ impl MaturityCases {
         Self { terminal_prices, base, bumped }
     }
 
+    /// The price, and each Greek as a difference on common random numbers (Glasserman, 2004, section 7.1).
     fn value(
         &self,
         context: &Context,

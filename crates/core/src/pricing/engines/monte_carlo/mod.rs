@@ -1,4 +1,7 @@
-//! Simulation, for every model.
+//! Simulation under the pricing measure of Duan (1995), for every model: a price is the discounted mean payoff.
+//!
+//! `paths` draws the paths. `european` values calls and puts on them, `american` adds early exercise by least squares, and
+//! `payoff` values anything else. `tests/suite/simulation.rs` checks that the standard errors cover.
 
 pub(in crate::pricing) mod american;
 mod controls;
@@ -15,6 +18,7 @@ mod sample;
 mod scenario;
 pub(in crate::pricing) mod surrogate;
 mod terminal_price;
+mod variances;
 
 use super::Support;
 pub(in crate::pricing) use sample::pair_error;

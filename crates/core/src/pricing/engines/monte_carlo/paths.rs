@@ -1,21 +1,17 @@
 //! The one simulation loop.
 
+pub(crate) use super::variances::{COMPONENT_FLOOR, VECTORS};
+use super::variances::{Group, NextDay, Variances, variances};
 use crate::cancel::Cancel;
 use crate::error::{Error, Result};
 use crate::limits;
-use crate::model::{Day, DayTerms, Dynamics, Origin, Recursion, Schedule, VarianceState, with_recursion};
+use crate::model::{DayTerms, Dynamics, Schedule, VarianceState};
 use crate::numerics::{Draws, LANES, Lanes, NormalStream, Real, Simd, vectorized};
 
 /// The paths that share a random stream. The second half mirrors the draws of the first.
-pub(crate) const GROUP: usize = 64;
-pub(crate) const VECTORS: usize = GROUP / LANES;
+pub(crate) const GROUP: usize = VECTORS * LANES;
 /// The groups in one job for rayon.
 pub(crate) const BLOCK: usize = 16;
-
-/// Where the component recursions are stopped from turning negative.
-pub(crate) const COMPONENT_FLOOR: f64 = 1e-10;
-/// Bounds that only keep the arithmetic finite. At the upper one the price is zero within a day.
-const VARIANCES: (f64, f64) = (1e-30, 100.0);
 
 /// One number for each path of a group.
 pub(crate) type Row = [[f64; LANES]; VECTORS];
@@ -64,145 +60,111 @@ pub(crate) struct Paths<'a> {
 impl Paths<'_> {
     /// Simulates a group for each record. A group's paths depend only on the seed and its number.
     pub fn fill(&self, first_group: u64, records: &mut [PathRecord]) {
-        let model = &self.dynamics.model;
-        let mean_absolute_shock = self.dynamics.mean_absolute_shock;
         vectorized!(simd => {
-            let values: Vec<_> = model.values().iter().map(|&value| Lanes::splat(simd, value)).collect();
-            let origin = Origin { state: self.state, mean_absolute_shock: Lanes::splat(simd, mean_absolute_shock), resumable: false };
-            with_recursion!(model.family(), &values, &origin, recursion => {
-                for (group, record) in (first_group..).zip(records.iter_mut()) {
-                    self.cancel.checkpoint();
-                    self.run(simd, &recursion, group, record);
-                }
-            })
+            let mut variances = variances(simd, self.dynamics, self.state);
+            for (group, record) in (first_group..).zip(records.iter_mut()) {
+                self.cancel.checkpoint();
+                variances.restart();
+                self.run(simd, &mut *variances, group, record);
+            }
         });
     }
 
-    /// One group, day by day. This loop alone is compiled for each family.
+    /// One group, day by day, in antithetic pairs.
     #[inline(always)]
-    fn run<S: Simd, R: Recursion<Lanes<S>>>(&self, simd: S, start: &R, group: u64, record: &mut PathRecord) {
+    fn run<S: Simd>(&self, simd: S, variances: &mut dyn Variances<S>, group: u64, record: &mut PathRecord) {
         let rows = |wanted: bool| if wanted { self.fixings.len() } else { 0 };
         record.growth.resize(rows(true), Row::default());
         record.variance.resize(rows(self.records_variance), Row::default());
-        record.long_run.resize(rows(self.records_variance && start.long_run_variance().is_some()), Row::default());
+        record
+            .long_run
+            .resize(rows(self.records_variance && self.dynamics.model.family().has_components()), Row::default());
 
-        let zero = Lanes::splat(simd, 0.0);
+        let zeros = [Lanes::splat(simd, 0.0); VECTORS];
         let mut stream = NormalStream::new(simd, self.seed, group);
-        let mut recursions: [R; VECTORS] = std::array::from_fn(|_| start.clone());
-        let mut log_growth = [zero; VECTORS];
-        let mut floored = [zero; VECTORS];
+        let mut next = NextDay { variances: zeros, volatilities: zeros, long_run: zeros };
+        let mut log_growth = zeros;
         let lognormal_mean = self.dynamics.lognormal_mean();
         let mut fixings = self.fixings.iter().enumerate().peekable();
         for closes in 0.. {
-            let [a, b, c, d] = match record.draws.get(closes as usize) {
+            let mut draws = mirrored(match record.draws.get(closes as usize) {
                 Some([a, b, c, d]) => {
                     [Lanes::load(simd, a), Lanes::load(simd, b), Lanes::load(simd, c), Lanes::load(simd, d)]
                 }
                 None => stream.draw(),
-            };
-            let draws = [a, b, c, d, -a, -b, -c, -d];
+            });
             while let Some((row, fixing)) = fixings.next_if(|(_, fixing)| fixing.closes == closes) {
-                for (i, recursion) in recursions.iter().enumerate() {
-                    let mut total = log_growth[i];
-                    if fixing.night > 0.0 {
-                        let variance = recursion.variance() * fixing.night;
-                        total = total + variance.sqrt() * draws[i] - variance * 0.5;
-                    }
-                    record.growth[row][i] = total.exp().to_array();
-                    if let Some(variance) = record.variance.get_mut(row) {
-                        variance[i] = recursion.variance().to_array();
-                    }
-                    if let (Some(long_run), Some(value)) = (record.long_run.get_mut(row), recursion.long_run_variance())
-                    {
-                        long_run[i] = value.to_array();
-                    }
-                }
+                variances.read(&mut next);
+                record.fix(row, fixing.night, &log_growth, &next, &draws);
             }
             if fixings.peek().is_none() {
                 break;
             }
             if let Some([positions, volatilities]) = record.trail.get_mut(closes as usize) {
-                for (i, recursion) in recursions.iter().enumerate() {
-                    (positions[i], volatilities[i]) = (log_growth[i].to_array(), recursion.volatility().to_array());
-                }
+                variances.read(&mut next);
+                store(&log_growth, positions);
+                store(&next.volatilities, volatilities);
             }
-            match (lognormal_mean, self.schedule.on(closes)) {
-                (Some(mean), None) => {
-                    for (i, recursion) in recursions.iter_mut().enumerate() {
-                        let volatility = recursion.volatility();
-                        log_growth[i] = log_growth[i] + (volatility * draws[i] - recursion.variance() * 0.5);
-                        let shock = draws[i] - mean.like(zero).normal_shift(volatility);
-                        advance(recursion, volatility, shock, &mut floored[i]);
-                    }
-                }
-                (_, terms) => {
-                    let mut day = AnyDay { variances: draws, volatilities: draws, shocks: draws, log_growth };
-                    for (i, recursion) in recursions.iter().enumerate() {
-                        day.variances[i] = recursion.variance();
-                        day.volatilities[i] = recursion.volatility();
-                    }
-                    self.pass(simd, &mut day, terms, group, closes);
-                    log_growth = day.log_growth;
-                    for (i, recursion) in recursions.iter_mut().enumerate() {
-                        advance(recursion, day.volatilities[i], day.shocks[i], &mut floored[i]);
-                    }
+            let terms = self.schedule.on(closes);
+            if let (Some(mean), None) = (lognormal_mean, terms) {
+                variances.advance_lognormal(mean, &draws, &mut log_growth);
+                continue;
+            }
+            let DayTerms { rest_of_day, event_variance } = terms.copied().unwrap_or_default();
+            variances.read(&mut next);
+            for (i, draw) in draws.iter_mut().enumerate() {
+                let (log_return, shock) =
+                    self.dynamics.day(next.variances[i], next.volatilities[i], *draw, rest_of_day.as_ref());
+                log_growth[i] = log_growth[i] + log_return;
+                *draw = shock;
+            }
+            variances.advance(&next.volatilities, &draws);
+            if event_variance > 0.0 {
+                // A stream of its own leaves every other draw as it was.
+                let moves = NormalStream::new(simd, self.seed, group + (u64::from(closes + 1) << 44)).draw();
+                for (total, draw) in log_growth.iter_mut().zip(mirrored(moves)) {
+                    *total = *total + (draw * event_variance.sqrt() - 0.5 * event_variance);
                 }
             }
         }
         record.floored = 0.0;
-        for touched in floored {
+        for touched in variances.floored() {
             record.floored += touched.sum();
         }
     }
+}
 
-    /// A day under any law, measure and terms. It stays out of line, so that no family has a copy of it.
-    #[inline(never)]
-    fn pass<S: Simd>(&self, simd: S, day: &mut AnyDay<S>, terms: Option<&DayTerms>, group: u64, number: u32) {
-        let rest_of_day = terms.and_then(|terms| terms.rest_of_day.as_ref());
-        simd.vectorize(
-            #[inline(always)]
-            || {
-                for i in 0..VECTORS {
-                    let (log_return, shock) =
-                        self.dynamics.day(day.variances[i], day.volatilities[i], day.shocks[i], rest_of_day);
-                    day.log_growth[i] = day.log_growth[i] + log_return;
-                    day.shocks[i] = shock;
-                }
-                if let Some(variance) = terms.map(|terms| terms.event_variance).filter(|&variance| variance > 0.0) {
-                    // A stream of its own leaves every other draw as it was.
-                    let [a, b, c, d] = NormalStream::new(simd, self.seed, group + (u64::from(number + 1) << 44)).draw();
-                    for (total, draw) in day.log_growth.iter_mut().zip([a, b, c, d, -a, -b, -c, -d]) {
-                        *total = *total + (draw * variance.sqrt() - 0.5 * variance);
-                    }
-                }
-            },
-        );
+impl PathRecord {
+    /// Writes a row. Any part of a night is a normal move on the coming day's draws.
+    #[inline(always)]
+    fn fix<S: Simd>(&mut self, row: usize, night: f64, log_growth: &Group<S>, next: &NextDay<S>, draws: &Group<S>) {
+        for (i, growth) in self.growth[row].iter_mut().enumerate() {
+            let mut total = log_growth[i];
+            if night > 0.0 {
+                let variance = next.variances[i] * night;
+                total = total + variance.sqrt() * draws[i] - variance * 0.5;
+            }
+            *growth = total.exp().to_array();
+        }
+        if let Some(variances) = self.variance.get_mut(row) {
+            store(&next.variances, variances);
+        }
+        if let Some(long_run) = self.long_run.get_mut(row) {
+            store(&next.long_run, long_run);
+        }
     }
 }
 
-/// A group on one day, with all that belongs to its family left out.
-struct AnyDay<S: Simd> {
-    variances: [Lanes<S>; VECTORS],
-    volatilities: [Lanes<S>; VECTORS],
-    /// They go in as normal draws.
-    shocks: [Lanes<S>; VECTORS],
-    log_growth: [Lanes<S>; VECTORS],
-}
-
-/// Moves a recursion past a day, and sets `floored` to one on the paths whose variance turns negative.
 #[inline(always)]
-fn advance<S: Simd, R: Recursion<Lanes<S>>>(
-    recursion: &mut R,
-    volatility: Lanes<S>,
-    shock: Lanes<S>,
-    floored: &mut Lanes<S>,
-) {
-    let floor = if R::CAN_TURN_NEGATIVE { COMPONENT_FLOOR } else { VARIANCES.0 };
-    recursion.advance(&Day::from_shock(recursion.variance(), volatility, shock));
-    if R::CAN_TURN_NEGATIVE {
-        *floored = recursion.variance().if_below(floor, shock.constant(1.0), *floored);
+fn mirrored<S: Simd>([a, b, c, d]: [Lanes<S>; VECTORS / 2]) -> Group<S> {
+    [a, b, c, d, -a, -b, -c, -d]
+}
+
+#[inline(always)]
+fn store<S: Simd>(group: &Group<S>, row: &mut Row) {
+    for (stored, lanes) in row.iter_mut().zip(group) {
+        *stored = lanes.to_array();
     }
-    recursion.confine(floor, VARIANCES.1);
 }
 
 pub(crate) fn floor_warning(floored: f64, paths: f64) -> Option<String> {

@@ -132,6 +132,7 @@ impl PremiumEstimator {
 }
 
 impl Case {
+    /// Each path's European payoff, and what exercise at its stop adds to that.
     fn path_values(&self, job: &Job, price_paths: &PricePaths, stop: Row) -> PathValues {
         let sign = job.payoff.side.sign();
         let last = self.stops.len() - 1;

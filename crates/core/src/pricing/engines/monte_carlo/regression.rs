@@ -1,4 +1,4 @@
-//! Learns a rule of exercise by least squares, backwards from expiry (Longstaff and Schwartz; Stentoft).
+//! Learns a rule of exercise by least squares, backwards from expiry (Longstaff and Schwartz, 2001; Stentoft, 2005).
 
 use nalgebra::DMatrix;
 use rayon::prelude::*;
@@ -38,6 +38,7 @@ struct Progress<const N: usize> {
 }
 
 impl Training {
+    /// Simulates the paths to learn from, which no valuation uses, and keeps them.
     pub fn new(context: &Context, scenarios: &Scenarios, timeline: &Timeline) -> Self {
         let stops = timeline.stops();
         let rows: Vec<usize> = (0..stops.len()).collect();
@@ -78,6 +79,8 @@ impl Training {
         if self.has_long_run { self.pass::<TERMS_WITH_LONG_RUN>(job) } else { self.pass::<TERMS>(job) }
     }
 
+    /// From expiry back, regresses what holding on goes on to collect on `N` terms of the state (Longstaff and
+    /// Schwartz, 2001).
     fn pass<const N: usize>(&self, job: &Job) -> Vec<Decision> {
         let last = self.stops.len() - 1;
         let step_from = |stop: usize| self.stops[stop + 1].since(&self.stops[stop]);

@@ -1,7 +1,7 @@
 //! Final prices on every path, and estimates from them.
 //!
 //! Each sample is rescaled so that its mean is exactly the forward: the empirical martingale correction of
-//! Duan and Simonato. That couples the paths, so errors come from each path's influence on the estimate,
+//! Duan and Simonato (1998). That couples the paths, so errors come from each path's influence on the estimate,
 //! its pull on the rescaling included, averaged over antithetic pairs.
 
 use super::controls::{Controls, Regression};

@@ -137,7 +137,7 @@ pub(super) fn by_maturity(jobs: &[Job]) -> impl Iterator<Item = Vec<usize>> {
     maturities.into_values()
 }
 
-/// Marks in the order that a simulation wants them, each once.
+/// Fixings in the order that a simulation wants them, each once.
 pub(super) fn sorted_fixings(fixings: impl Iterator<Item = Fixing>) -> Vec<Fixing> {
     let mut fixings: Vec<Fixing> = fixings.collect();
     fixings.sort_by(|a, b| a.partial_cmp(b).expect("a share of a day is a number"));

@@ -23,6 +23,7 @@ pub(super) struct TerminalPrice {
     pub lift: f64,
 }
 
+/// A sample for each terminal price, with one simulation for each scenario. `floored` is raised to the paths that were.
 pub(super) fn simulate(scenarios: &Scenarios, terminal_prices: &[&TerminalPrice], floored: &mut f64) -> Vec<Sample> {
     let mut columns: Vec<Vec<Row>> = terminal_prices.iter().map(|_| vec![Row::default(); scenarios.groups()]).collect();
     for scenario in SCENARIOS {
