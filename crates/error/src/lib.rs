@@ -93,19 +93,31 @@ impl fmt::Display for Error {
 impl std::error::Error for Error {}
 
 /// Passes on a value that lies in `lowest..=highest`. NaN never does.
+#[inline]
 pub fn within_range(field: &str, value: f64, lowest: f64, highest: f64) -> Result<f64> {
     if (lowest..=highest).contains(&value) {
         return Ok(value);
     }
-    Err(Error::invalid(field, format!("must be from {lowest:?} to {highest:?}, got {value:?}")))
+    Err(out_of_range(field, value, lowest, highest))
+}
+
+#[cold]
+fn out_of_range(field: &str, value: f64, lowest: f64, highest: f64) -> Error {
+    Error::invalid(field, format!("must be from {lowest:?} to {highest:?}, got {value:?}"))
 }
 
 /// Refuses a count above its limit.
+#[inline]
 pub fn at_most(field: &str, count: usize, limit: usize) -> Result<()> {
     if count <= limit {
         return Ok(());
     }
-    Err(Error::invalid(field, format!("{count} is above the limit of {limit}")))
+    Err(above_limit(field, count, limit))
+}
+
+#[cold]
+fn above_limit(field: &str, count: usize, limit: usize) -> Error {
+    Error::invalid(field, format!("{count} is above the limit of {limit}"))
 }
 
 /// Users' text as it may appear in a message: quoted, escaped and short.

@@ -11,7 +11,7 @@ use crate::cancel::Cancel;
 use crate::error::{Error, Result, at_most};
 use crate::limits;
 use crate::market::check_rate;
-use crate::model::{Family, Model, first_variance, sample_variance};
+use crate::model::{Family, Filtered, Model, first_variance, sample_variance};
 
 /// Fewer returns than this, or than three for each free parameter, are refused.
 const FEWEST_RETURNS: usize = 30;
@@ -30,88 +30,115 @@ pub fn fit_returns(specification: &Specification, returns: &[f64]) -> Result<Fit
 pub fn fit_until(specification: &Specification, returns: &[f64], cancel: &Cancel) -> Result<Fit> {
     check(specification, returns)?;
     let mut space = Space::new(specification, sample_variance(returns)?)?;
-    let free = fit_within(&space, specification, None, returns, cancel);
+    let problem = Problem::new(specification, &space, returns, cancel)?;
+    let free = problem.search(&space, None);
     if specification.unconstrained {
-        return with_positive_alpha(free?, space, specification, returns, cancel);
+        let found = problem.with_positive_alpha(free?, &mut space);
+        return Ok(problem.describe(&space, found));
     }
-    if free.as_ref().is_ok_and(|free| free.converged && free.is_safe) {
-        return free;
+    let hazard = free.as_ref().ok().and_then(|free| space.hazard(Region::Moderate, &free.model));
+    if hazard.is_none() && free.as_ref().is_ok_and(|free| free.optimum.converged) {
+        return Ok(problem.describe(&space, free?));
     }
     space.region = Region::Moderate;
-    let nearby = free.as_ref().ok().map(|free| &free.model);
-    // Held parameters can leave no safe model. The free fit then says that it is not one.
-    let Ok(mut safe) = fit_within(&space, specification, nearby, returns, cancel) else { return free };
-    if let Ok(free) = free
-        && let Some(condition) = space.hazard(Region::Moderate, &free.model)
-        && let cost @ 5e-4.. = free.log_likelihood - safe.log_likelihood
+    let Ok(safe) = problem.search(&space, free.as_ref().ok().map(|free| &free.model)) else {
+        // Held parameters can leave no safe model. The free fit then says that it is not one.
+        space.region = Region::Whole;
+        return Ok(problem.describe(&space, free?));
+    };
+    let mut safe = problem.describe(&space, safe);
+    if let (Ok(free), Some(condition)) = (free, hazard)
+        && let cost @ 5e-4.. = free.filtered.log_likelihood - safe.log_likelihood
     {
         safe.warnings.push(cost_warning(&format!("{cost:.3} of log-likelihood"), condition));
-        safe.unconstrained_log_likelihood = Some(free.log_likelihood);
+        safe.unconstrained_log_likelihood = Some(free.filtered.log_likelihood);
     }
     Ok(safe)
 }
 
-/// Below zero, EGARCH's alpha makes the filter unstable, and can leave the likelihood too rough to have an optimum.
-fn with_positive_alpha(
-    fit: Fit,
-    mut space: Space,
-    specification: &Specification,
-    returns: &[f64],
-    cancel: &Cancel,
-) -> Result<Fit> {
-    if fit.converged || space.family != Family::Egarch || !space.free.contains(&1) {
-        return Ok(fit);
-    }
-    space.parameters[1].lower = 0.0;
-    Ok(fit_within(&space, specification, None, returns, cancel).ok().filter(|stable| stable.converged).unwrap_or(fit))
+struct Problem<'a> {
+    specification: &'a Specification,
+    returns: &'a [f64],
+    initial_variance: f64,
+    cancel: &'a Cancel,
 }
 
-/// `nearby` is one more start.
-fn fit_within(
-    space: &Space,
-    specification: &Specification,
-    nearby: Option<&Model>,
-    returns: &[f64],
-    cancel: &Cancel,
-) -> Result<Fit> {
-    let fewest = FEWEST_RETURNS.max(3 * space.free.len());
-    if returns.len() < fewest {
-        let message = format!("too few closes: this fit needs at least {}, got {}", fewest + 1, returns.len() + 1);
-        return Err(Error::invalid("observations", message));
-    }
-    let initial_variance = first_variance(returns, specification.initial_variance)?;
-    let likelihood = Likelihood::new(space, returns, specification.rate, initial_variance, cancel);
-    let optimum = maximise(specification, nearby, space, &likelihood, returns)?;
+/// An optimum as a model, and what that makes of the returns.
+struct Found {
+    optimum: Optimum,
+    model: Model,
+    filtered: Filtered,
+}
 
-    let unsuited =
-        |error: Error| Error::numerical("observations", format!("no model of this family suits them: {error}"));
-    let model = space.model(&optimum.point).map_err(unsuited)?;
-    let filtered = model.filter(returns, specification.rate, Some(initial_variance)).map_err(unsuited)?;
-    let mut warnings = model.warnings();
-    let errors = standard_errors(space, &likelihood, &optimum, &mut warnings);
-    if returns.len() < SHORT_SAMPLE && specification.family != Family::Constant {
-        warnings.push(format!(
-            "{} returns are a short sample; estimates from under {SHORT_SAMPLE} are unreliable",
-            returns.len()
-        ));
+impl<'a> Problem<'a> {
+    fn new(specification: &'a Specification, space: &Space, returns: &'a [f64], cancel: &'a Cancel) -> Result<Self> {
+        let fewest = FEWEST_RETURNS.max(3 * space.free.len());
+        if returns.len() < fewest {
+            let message = format!("too few closes: this fit needs at least {}, got {}", fewest + 1, returns.len() + 1);
+            return Err(Error::invalid("observations", message));
+        }
+        let initial_variance = first_variance(returns, specification.initial_variance)?;
+        Ok(Self { specification, returns, initial_variance, cancel })
     }
-    if model.stationary_variance().is_none() {
-        warnings.push(format!("the model has no stationary variance (persistence {:.5})", model.persistence()));
+
+    fn likelihood(&self, space: &'a Space) -> Likelihood<'a> {
+        Likelihood::new(space, self.returns, self.specification.rate, self.initial_variance, self.cancel)
     }
-    let hazard = space.hazard(Region::Moderate, &model);
-    warnings.extend(hazard.map(hazard_warning).into_iter().chain(filtered.scale_warning(returns)));
-    let diagnostics = Diagnostics::new(&model, &filtered, specification.rate, space.parameter_count(), &mut warnings);
-    Ok(Fit {
-        estimates: space.estimates(&model, errors),
-        model,
-        state: filtered.state,
-        converged: optimum.converged,
-        log_likelihood: filtered.log_likelihood,
-        is_safe: hazard.is_none(),
-        unconstrained_log_likelihood: None,
-        diagnostics,
-        warnings,
-    })
+
+    /// `nearby` is one more start.
+    fn search(&self, space: &Space, nearby: Option<&Model>) -> Result<Found> {
+        let optimum = maximise(self.specification, nearby, space, &self.likelihood(space), self.returns)?;
+        let unsuited =
+            |error: Error| Error::numerical("observations", format!("no model of this family suits them: {error}"));
+        let model = space.model(&optimum.point).map_err(unsuited)?;
+        let filtered =
+            model.filter(self.returns, self.specification.rate, Some(self.initial_variance)).map_err(unsuited)?;
+        Ok(Found { optimum, model, filtered })
+    }
+
+    /// Below zero, EGARCH's alpha makes the filter unstable, and can leave the likelihood too rough to have an optimum.
+    /// `space` is left as that of the answer.
+    fn with_positive_alpha(&self, found: Found, space: &mut Space) -> Found {
+        if found.optimum.converged || space.family != Family::Egarch || !space.free.contains(&1) {
+            return found;
+        }
+        let lower = std::mem::replace(&mut space.parameters[1].lower, 0.0);
+        self.search(space, None).ok().filter(|stable| stable.optimum.converged).unwrap_or_else(|| {
+            space.parameters[1].lower = lower;
+            found
+        })
+    }
+
+    /// Adds the standard errors, the diagnostics and the warnings.
+    fn describe(&self, space: &Space, Found { optimum, model, filtered }: Found) -> Fit {
+        let Self { specification, returns, .. } = *self;
+        let mut warnings = model.warnings();
+        let errors = standard_errors(space, &self.likelihood(space), &optimum, &mut warnings);
+        if returns.len() < SHORT_SAMPLE && specification.family != Family::Constant {
+            warnings.push(format!(
+                "{} returns are a short sample; estimates from under {SHORT_SAMPLE} are unreliable",
+                returns.len()
+            ));
+        }
+        if model.stationary_variance().is_none() {
+            warnings.push(format!("the model has no stationary variance (persistence {:.5})", model.persistence()));
+        }
+        let hazard = space.hazard(Region::Moderate, &model);
+        warnings.extend(hazard.map(hazard_warning).into_iter().chain(filtered.scale_warning(returns)));
+        let diagnostics =
+            Diagnostics::new(&model, &filtered, specification.rate, space.parameter_count(), &mut warnings);
+        Fit {
+            estimates: space.estimates(&model, errors),
+            model,
+            state: filtered.state,
+            converged: optimum.converged,
+            log_likelihood: filtered.log_likelihood,
+            is_safe: hazard.is_none(),
+            unconstrained_log_likelihood: None,
+            diagnostics,
+            warnings,
+        }
+    }
 }
 
 pub(super) fn check(specification: &Specification, returns: &[f64]) -> Result<()> {
@@ -138,7 +165,6 @@ fn maximise(
     let mean = likelihood.plain_mean();
     let starts = space.starts(mean);
     let costs = likelihood.costs(&starts);
-    let given = specification.start.iter().chain(nearby).filter_map(|start| space.point_of(start, mean)).collect();
     let quorum =
         match (space.variance_parameters() > 4, returns.len() < LONG_SAMPLE || has_outlier(returns, space.variance)) {
             (false, false) => 1,
@@ -148,7 +174,16 @@ fn maximise(
     let culprit = if specification.fixed.is_empty() { "observations" } else { "fixed" };
     let no_start =
         || Error::invalid(culprit, "no model of this family with these values keeps the variance positive and finite");
-    best_optimum(likelihood, given, cheapest_first(starts, &costs), quorum).ok_or_else(no_start)
+    let mut given = Vec::from_iter(specification.start.iter().filter_map(|start| space.point_of(start, mean)));
+    let mut starts = cheapest_first(starts, &costs);
+    let nearby = nearby.and_then(|model| space.point_of(model, mean));
+    // Where one start is trusted to find the peak, the best one is beside the free optimum.
+    if quorum == 1 {
+        drop(starts.splice(..0, nearby))
+    } else {
+        given.extend(nearby)
+    }
+    best_optimum(likelihood, given, starts, quorum).ok_or_else(no_start)
 }
 
 /// One huge return can be explained in several ways, each with its own peak.

@@ -57,6 +57,7 @@ impl<'a> Instrument<'a> {
         Self { payoff, exercise, maturity, settlement: Settlement::Close }
     }
 
+    #[inline]
     pub(crate) fn needs(&self) -> Needs {
         Needs {
             other_payoff: self.payoff.vanilla().is_none(),

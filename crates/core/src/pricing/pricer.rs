@@ -11,7 +11,7 @@ use crate::cancel::Cancel;
 use crate::error::{Error, Result, at_most};
 use crate::instrument::Instrument;
 use crate::limits;
-use crate::market::{ResolvedMarket, Settlement, Timeline};
+use crate::market::{Exercise, ResolvedMarket, Settlement, Timeline};
 
 /// Values contracts. It holds only caches, which never change an answer.
 pub struct Pricer {
@@ -60,7 +60,7 @@ impl Pricer {
         for (i, instrument) in instruments.enumerate() {
             match (resolve(&context, &instrument), instrument.payoff.vanilla()) {
                 (Ok(timeline), Some(payoff)) => {
-                    jobs.push(Job { payoff, is_american: instrument.needs().early_exercise, timeline });
+                    jobs.push(Job { payoff, is_american: instrument.exercise == Exercise::American, timeline });
                 }
                 (Ok(timeline), None) => others.push((i, (instrument.payoff, timeline))),
                 (Err(error), _) => answered.push((i, Err(error))),

@@ -61,11 +61,15 @@ fn workloads(jobs: &[Job], is_premium: bool) -> Vec<Workload> {
 
 /// Early exercise is valued last, so its limits are checked before any work.
 fn check_early_exercise(context: &Context, jobs: &[Job]) -> Result<()> {
-    let early: Vec<Job> = jobs.iter().copied().filter(american::may_exercise_later).collect();
     let is_simulated =
         context.method.engine == Some(Engine::MonteCarlo) || model_obstacle(context, Engine::Grid).is_some();
+    // One sweep is always within the limit.
+    if jobs.len() == 1 && !is_simulated {
+        return Ok(());
+    }
+    let early: Vec<Job> = jobs.iter().copied().filter(american::may_exercise_later).collect();
     match (early.len(), is_simulated) {
-        (0, _) | (1, false) => Ok(()),
+        (0, _) => Ok(()),
         (_, true) => check_fewest_paths(context, &workloads(&early, true), true),
         (_, false) => grid::series(context, &early, true).map(drop),
     }

@@ -18,6 +18,7 @@ pub(in crate::pricing) struct Support {
 
 impl Support {
     /// Why it cannot serve an instrument, if it cannot, as said to a caller who named it.
+    #[inline]
     pub fn obstacle(&self, needs: Needs, has_drops: bool) -> Option<Error> {
         let (field, problem) = match needs {
             Needs { other_payoff: true, early_exercise: true, .. } => {

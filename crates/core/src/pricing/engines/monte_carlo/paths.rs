@@ -1,6 +1,6 @@
 //! The one simulation loop.
 
-pub(crate) use super::variances::{COMPONENT_FLOOR, VECTORS};
+pub(crate) use super::variances::{COMPONENT_FLOOR, Row, VECTORS};
 use super::variances::{Group, NextDay, Variances, variances};
 use crate::cancel::Cancel;
 use crate::error::{Error, Result};
@@ -12,9 +12,6 @@ use crate::numerics::{Draws, LANES, Lanes, NormalStream, Real, Simd, vectorized}
 pub(crate) const GROUP: usize = VECTORS * LANES;
 /// The groups in one job for rayon.
 pub(crate) const BLOCK: usize = 16;
-
-/// One number for each path of a group.
-pub(crate) type Row = [[f64; LANES]; VECTORS];
 
 /// A moment at which paths are recorded: after some closes, and then part of a night.
 #[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
@@ -100,18 +97,21 @@ impl Paths<'_> {
             if fixings.peek().is_none() {
                 break;
             }
+            let mut trail = None;
             if let Some([positions, volatilities]) = record.trail.get_mut(closes as usize) {
-                variances.read(&mut next);
                 store(&log_growth, positions);
-                store(&next.volatilities, volatilities);
+                trail = Some(volatilities);
             }
             let terms = self.schedule.on(closes);
             if let (Some(mean), None) = (lognormal_mean, terms) {
-                variances.advance_lognormal(mean, &draws, &mut log_growth);
+                variances.advance_lognormal(mean, &draws, &mut log_growth, trail);
                 continue;
             }
             let DayTerms { rest_of_day, event_variance } = terms.copied().unwrap_or_default();
             variances.read(&mut next);
+            if let Some(trail) = trail {
+                store(&next.volatilities, trail);
+            }
             for (i, draw) in draws.iter_mut().enumerate() {
                 let (log_return, shock) =
                     self.dynamics.day(next.variances[i], next.volatilities[i], *draw, rest_of_day.as_ref());

@@ -1,7 +1,7 @@
 //! The part of a simulation that belongs to a family. It alone is compiled for each, and the loop calls it once a day.
 
 use crate::model::{Day, Dynamics, MeanEquation, Origin, Recursion, VarianceState, with_recursion};
-use crate::numerics::{Lanes, Real, Simd};
+use crate::numerics::{LANES, Lanes, Real, Simd};
 
 /// The vectors in a group of paths.
 pub(crate) const VECTORS: usize = 8;
@@ -10,7 +10,8 @@ pub(crate) const COMPONENT_FLOOR: f64 = 1e-10;
 /// Bounds that only keep the arithmetic finite. At the upper one the price is zero within a day.
 const VARIANCES: (f64, f64) = (1e-30, 100.0);
 
-/// One number for each path of a group.
+/// One number for each path of a group, in memory and in vectors.
+pub(crate) type Row = [[f64; LANES]; VECTORS];
 pub(super) type Group<S> = [Lanes<S>; VECTORS];
 
 /// What the recursions hold for the coming day.
@@ -30,8 +31,14 @@ pub(super) trait Variances<S: Simd> {
 
     fn advance(&mut self, volatilities: &Group<S>, shocks: &Group<S>);
 
-    /// The usual day, in one pass: see [`Dynamics::lognormal_mean`].
-    fn advance_lognormal(&mut self, mean: MeanEquation<f64>, draws: &Group<S>, log_growth: &mut Group<S>);
+    /// The usual day, in one pass: see [`Dynamics::lognormal_mean`]. Any `trail` gets the volatilities that it had.
+    fn advance_lognormal(
+        &mut self,
+        mean: MeanEquation<f64>,
+        draws: &Group<S>,
+        log_growth: &mut Group<S>,
+        trail: Option<&mut Row>,
+    );
 
     /// One on the paths that have touched the floor since the restart, and zero on the rest.
     fn floored(&self) -> &Group<S>;
@@ -88,12 +95,21 @@ impl<S: Simd, R: Recursion<Lanes<S>>> Variances<S> for Recursions<S, R> {
         );
     }
 
-    fn advance_lognormal(&mut self, mean: MeanEquation<f64>, draws: &Group<S>, log_growth: &mut Group<S>) {
+    fn advance_lognormal(
+        &mut self,
+        mean: MeanEquation<f64>,
+        draws: &Group<S>,
+        log_growth: &mut Group<S>,
+        mut trail: Option<&mut Row>,
+    ) {
         self.simd.vectorize(
             #[inline(always)]
             || {
                 for (i, recursion) in (0..VECTORS).zip(&mut self.paths) {
                     let volatility = recursion.volatility();
+                    if let Some(trail) = &mut trail {
+                        trail[i] = volatility.to_array();
+                    }
                     log_growth[i] = log_growth[i] + (volatility * draws[i] - recursion.variance() * 0.5);
                     let shock = draws[i] - mean.like(volatility).normal_shift(volatility);
                     advance(recursion, volatility, shock, &mut self.floored[i]);
