@@ -14,11 +14,11 @@ use garchd_core::{Error, Result};
 
 #[allow(clippy::large_enum_variant, reason = "generated from the proto file")]
 mod generated {
-    include!(concat!(env!("OUT_DIR"), "/released/garch.v1.rs"));
+    include!("generated/released.rs");
 }
 
 static POOL: LazyLock<DescriptorPool> = LazyLock::new(|| {
-    let descriptors = include_bytes!(concat!(env!("OUT_DIR"), "/released/descriptors.bin"));
+    let descriptors = include_bytes!("generated/released.binpb");
     DescriptorPool::decode(&descriptors[..]).expect("built with the crate")
 });
 

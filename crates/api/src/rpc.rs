@@ -11,10 +11,10 @@ use crate::json;
 
 #[allow(clippy::large_enum_variant, reason = "generated from the proto file")]
 mod generated {
-    include!(concat!(env!("OUT_DIR"), "/current/garch.v1.rs"));
+    include!("generated/current.rs");
 }
 
-pub const DESCRIPTORS: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/current/descriptors.bin"));
+pub const DESCRIPTORS: &[u8] = include_bytes!("generated/current.binpb");
 
 pub(crate) static POOL: LazyLock<DescriptorPool> =
     LazyLock::new(|| DescriptorPool::decode(DESCRIPTORS).expect("built with the crate"));
