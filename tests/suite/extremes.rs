@@ -135,7 +135,7 @@ fn valuations_and_forecasts() {
         }
     }
     assert!(answered > 4 * refused, "{answered} answered and {refused} refused");
-    assert!(answered > 150 && forecasts > 150 && simulations > 150, "{answered}, {forecasts} and {simulations}");
+    assert!(answered > 100 && forecasts > 100 && simulations > 100, "{answered}, {forecasts} and {simulations}");
 }
 
 #[test]

@@ -30,6 +30,7 @@ mod quote_fits;
 mod real_data;
 mod real_quotes;
 mod reference;
+mod released;
 #[cfg(target_os = "linux")]
 mod replicas;
 mod report;
