@@ -1,5 +1,7 @@
 //! A market that has been checked, with its dates turned into steps and years.
 
+use std::borrow::Cow;
+
 use super::calendar::actual_days;
 use super::curve::Accrual;
 use super::{Curve, Date, Market, Maturity, Settlement, Tenor, Timeline};
@@ -22,6 +24,8 @@ pub(crate) struct ResolvedMarket<'a> {
     pub today: Option<Today>,
     /// The actual days until the valuation day's close.
     pub(super) days_to_close: f64,
+    /// In trading days.
+    pub(super) days_to_first_forward: Option<u32>,
     pub warnings: Vec<String>,
 }
 
@@ -42,15 +46,11 @@ impl<'a> ResolvedMarket<'a> {
             gone_ex_today: 0.0,
             today: None,
             days_to_close: 0.0,
+            days_to_first_forward: None,
             warnings: Vec::new(),
         };
         market.days_to_close = market.find_days_to_close()?;
-        market.rates = market.accrual(&inputs.rate, "rate", "rate_curve")?;
-        market.yields = match (inputs.futures, inputs.dividends.is_empty()) {
-            (false, _) => market.accrual(&inputs.dividend_yield, "dividend_yield", "yield_curve")?,
-            (true, true) => market.rates.clone(),
-            (true, false) => return Err(Error::invalid("dividends", "a futures contract pays none")),
-        };
+        (market.rates, market.yields) = market.accruals()?;
         market.warnings.extend(curve_warning(&inputs.rate, "rate", "rate_curve"));
         if !inputs.holds_forwards() {
             market.warnings.extend(curve_warning(&inputs.dividend_yield, "dividend_yield", "yield_curve"));
@@ -78,6 +78,41 @@ impl<'a> ResolvedMarket<'a> {
     /// The cash that goes ex within this many trading days.
     pub fn dividends_within(&self, days: u32) -> f64 {
         self.dividends.iter().take_while(|dividend| dividend.0 <= days).map(|dividend| dividend.1).sum()
+    }
+
+    /// The market with its time of day rounded, so that a sweep on its curves serves for a while as the day passes.
+    /// That moves no discount factor or growth after the day's close by more than the share `allowed`.
+    pub fn at_round_time(&self, allowed: f64) -> Cow<'_, Self> {
+        let rounded =
+            self.today.filter(|today| today.remaining > 0.0 && self.inputs.forwards.is_empty()).and_then(|today| {
+                let days = self.days_to_close / today.remaining;
+                let years = (days / ACTUAL_DAYS_PER_YEAR).max(self.inputs.days_per_year.recip());
+                let spread = |(lowest, highest): (f64, f64)| highest - lowest;
+                let moved = years * (spread(self.rates.extremes(f64::MAX)) + spread(self.yields.extremes(f64::MAX)));
+                let parts = ((0.5 * moved / allowed).min(1e9) as u32).next_power_of_two();
+                let remaining =
+                    if moved == 0.0 { 0.0 } else { (today.remaining * f64::from(parts)).round() / f64::from(parts) };
+                let mut market = Self {
+                    today: Some(Today { remaining, ..today }),
+                    days_to_close: remaining * days.round(),
+                    ..self.clone()
+                };
+                (market.rates, market.yields) = market.accruals().ok()?;
+                Some(market)
+            });
+        rounded.map_or(Cow::Borrowed(self), Cow::Owned)
+    }
+
+    /// Of the rate, and of the yield before any forwards.
+    fn accruals(&self) -> Result<(Accrual, Accrual)> {
+        let inputs = self.inputs;
+        let rates = self.accrual(&inputs.rate, "rate", "rate_curve")?;
+        let yields = match (inputs.futures, inputs.dividends.is_empty()) {
+            (false, _) => self.accrual(&inputs.dividend_yield, "dividend_yield", "yield_curve")?,
+            (true, true) => rates.clone(),
+            (true, false) => return Err(Error::invalid("dividends", "a futures contract pays none")),
+        };
+        Ok((rates, yields))
     }
 
     pub(super) fn valuation_date(&self, needed_by: &str) -> Result<Date> {
@@ -177,6 +212,8 @@ impl<'a> ResolvedMarket<'a> {
             knots.push(knot.map_err(|error| error.within(&format!("forwards[{i}]")))?);
             self.yields = Accrual::Knots(knots.clone());
         }
+        let first = forwards.first().and_then(|first| Timeline::new(self, first.maturity, Settlement::Close).ok());
+        self.days_to_first_forward = first.map(|timeline| timeline.trading_days());
         Ok(())
     }
 

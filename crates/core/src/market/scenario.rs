@@ -47,7 +47,11 @@ impl ResolvedMarket<'_> {
         let later = self.dividends.iter().filter(|dividend| dividend.0 > 1);
         Market {
             spot,
-            dividend_yield: curve(&self.yields, 0.0),
+            dividend_yield: if inputs.forwards.is_empty() {
+                inputs.dividend_yield.clone()
+            } else {
+                curve(&self.yields, 0.0)
+            },
             forwards: Vec::new(),
             has_implied_yields: inputs.holds_forwards(),
             dividends: later

@@ -54,7 +54,7 @@ pub(crate) struct StepsKey {
     skipped: u32,
     /// Of the rate, and of the yield.
     shifts: [Bits; 2],
-    first_close: Option<Bits>,
+    first_close: Bits,
     curves: [AccrualKey; 2],
     drops: Vec<(usize, Bits)>,
 }
@@ -342,10 +342,9 @@ impl<'a> Timeline<'a> {
         self.stop_at(closes.next().expect("the valuation day has a close"))
     }
 
-    pub fn steps_key(&self) -> StepsKey {
-        let market = self.market;
-        // Flat curves look the same at any time of day.
-        let is_flat = matches!((&market.rates, &market.yields), (Accrual::Flat(_), Accrual::Flat(_)));
+    /// Names [`Self::steps`].
+    pub fn steps_key(&self, allowed: f64) -> StepsKey {
+        let market = &*self.market.at_round_time(allowed);
         let drops = self.dividends().filter(|_| self.has_drops());
         StepsKey {
             clock: self.clock,
@@ -354,21 +353,39 @@ impl<'a> Timeline<'a> {
             trading_days: self.trading_days,
             skipped: self.skipped.0,
             shifts: [self.rate_shift, self.yield_shift()].map(Bits::of),
-            first_close: if is_flat { None } else { self.close_times().next().map(Bits::of) },
+            first_close: Bits::of(market.days_to_close),
             curves: [market.rates.key(), market.yields.key()],
             drops: drops.map(|(stop, amount)| (stop, Bits::of(amount))).collect(),
         }
     }
 
-    /// The discount and the growth of each step after stop 0, and its dividend.
-    pub fn steps(&self) -> Vec<Stop> {
-        let at_the_close = ResolvedMarket { today: None, days_to_close: 0.0, ..self.market.clone() };
-        let is_flat = matches!((&self.market.rates, &self.market.yields), (Accrual::Flat(_), Accrual::Flat(_)));
-        let timeline = Timeline { market: if is_flat { &at_the_close } else { self.market }, ..*self };
-        let times = timeline.stop_times();
-        let dividends = self.stops().into_iter().skip(1).map(|stop| stop.dividend);
-        let step = |(pair, dividend): (&[f64], f64)| Stop { dividend, ..timeline.between(pair[0], pair[1]) };
-        times.windows(2).zip(dividends).map(step).collect()
+    /// The discount and the growth of each step after stop 0, and its dividend, with the error `allowed` by
+    /// [`ResolvedMarket::at_round_time`].
+    pub fn steps(&self, allowed: f64) -> Vec<Stop> {
+        let timeline = Timeline { market: &self.market.at_round_time(allowed), ..*self };
+        let mut steps =
+            Vec::from_iter(timeline.stop_times().array_windows().map(|&[from, to]| timeline.between(from, to)));
+        self.dividends().filter(|_| self.has_drops()).for_each(|(stop, amount)| steps[stop - 1].dividend += amount);
+        steps
+    }
+
+    /// The sum of the dividends that the price drops by on the way.
+    pub fn total_drops(&self) -> f64 {
+        if self.has_drops() { self.dividends().map(|dividend| dividend.1).sum() } else { 0.0 }
+    }
+
+    /// The stop at which the first of the market's forwards is delivered, but no sooner than stop 2, if that is
+    /// before expiry.
+    pub fn first_forward(&self) -> Option<usize> {
+        let stop = self.market.days_to_first_forward?.saturating_sub(self.skipped.0).max(2);
+        (stop < self.whole_days()).then_some(stop as usize)
+    }
+
+    /// Whether the share yields nothing but its cash dividends, and costs nothing to borrow.
+    pub fn has_no_yield(&self) -> bool {
+        let (lowest, highest) = self.market.yields.extremes(self.years);
+        // Forwards imply none only up to rounding.
+        lowest > -1e-9 && highest < 1e-9
     }
 
     fn dividends(&self) -> impl Iterator<Item = (usize, f64)> {

@@ -13,7 +13,7 @@ pub(crate) struct RealFft {
 }
 
 impl RealFft {
-    /// For a length that is a power of two.
+    /// For a length that is a power of two, and for any shorter one.
     pub fn new(length: usize) -> Self {
         let root = |k: usize| libm::sincos(-TAU * k as f64 / length as f64);
         Self { roots: (0..length).map(root).map(|(sine, cosine)| (cosine, sine)).collect() }
@@ -36,11 +36,13 @@ impl RealFft {
     ) {
         self.complex(simd, samples, scratch);
         let half = samples.len();
+        let skip = self.roots.len() / (2 * half);
         for (m, coefficient) in coefficients.iter_mut().enumerate() {
             let own = ComplexLanes::load(simd, &samples[m]);
             let mirror = ComplexLanes::load(simd, &samples[(half - m) & (half - 1)]).conj();
-            *coefficient =
-                ((own + mirror - ((own - mirror) * self.root(simd, m)).times_i()) * (0.25 / half as f64)).to_arrays();
+            *coefficient = ((own + mirror - ((own - mirror) * self.root(simd, m * skip)).times_i())
+                * (0.25 / half as f64))
+                .to_arrays();
         }
     }
 
@@ -54,6 +56,7 @@ impl RealFft {
         scratch: &mut Vec<Complexes>,
     ) {
         let half = coefficients.len();
+        let skip = self.roots.len() / (2 * half);
         for (m, coefficient) in coefficients.iter().enumerate() {
             let own = ComplexLanes::load(simd, coefficient);
             let mirror = if m == 0 {
@@ -63,7 +66,7 @@ impl RealFft {
             };
             // In reverse order, the forward transform is the inverse one.
             samples[(half - m) & (half - 1)] =
-                (own + mirror + ((own - mirror) * self.root(simd, m).conj()).times_i()).to_arrays();
+                (own + mirror + ((own - mirror) * self.root(simd, m * skip).conj()).times_i()).to_arrays();
         }
         self.complex(simd, samples, scratch);
     }
@@ -72,14 +75,15 @@ impl RealFft {
     #[inline(always)]
     fn complex<S: Simd>(&self, simd: S, data: &mut Vec<Complexes>, scratch: &mut Vec<Complexes>) {
         let length = data.len();
+        let skip = self.roots.len() / (2 * length);
         let mut stride = 1;
         while 4 * stride <= length {
             let quarter = length / 4;
             for (group, outputs) in scratch.chunks_exact_mut(4 * stride).enumerate() {
                 let start = group * stride;
-                let w1 = self.root(simd, 2 * start);
-                let w2 = self.root(simd, 4 * start);
-                let w3 = self.root(simd, 6 * start);
+                let w1 = self.root(simd, 2 * start * skip);
+                let w2 = self.root(simd, 4 * start * skip);
+                let w3 = self.root(simd, 6 * start * skip);
                 for i in 0..stride {
                     let a = ComplexLanes::load(simd, &data[start + i]);
                     let c = ComplexLanes::load(simd, &data[start + i + 2 * quarter]);
@@ -119,7 +123,7 @@ mod tests {
             let mut samples: Vec<Complexes> = (0..length / 2)
                 .map(|k| [0, 1].map(|odd| std::array::from_fn(|lane| sample(2 * k + odd, lane))))
                 .collect();
-            let fft = RealFft::new(length);
+            let fft = RealFft::new(64);
             let mut scratch = samples.clone();
             let mut coefficients = samples.clone();
             vectorized!(simd => {

@@ -5,11 +5,6 @@ use super::{Greeks, Valuation, european, lattice};
 use crate::market::Stop;
 use crate::numerics::{exp, find_root};
 
-/// Whether the option can be worth more than a European one if it is not exercised at once.
-pub(super) fn may_exercise_later(job: &Job) -> bool {
-    job.is_american && job.timeline.trading_days() > 0 && job.timeline.rewards_early_exercise(job.payoff.side)
-}
-
 /// What exercise pays now. Under the present-value method the lowered spot counts, but never for less than the real one.
 fn intrinsic_value(context: &Context, job: &Job) -> f64 {
     job.payoff.at(context.spot()).max(job.payoff.at(job.timeline.model_spot()))
@@ -30,10 +25,17 @@ pub(super) fn decide(context: &Context, job: &Job, held: Valuation, european_pri
     valuation.price = holding.max(intrinsic);
     valuation.early_exercise_premium = Some(valuation.price - european_price);
     if let Some(greeks) = &mut valuation.greeks {
-        let intrinsic_later = job.a_day_later().map_or(intrinsic, |later| intrinsic_value(context, &later));
+        // Only a spot that is lowered by present values moves with time and the rate.
+        let is_lowered = job.timeline.model_spot() != context.spot();
+        let later = if is_lowered { job.a_day_later() } else { None };
+        let intrinsic_later = later.map_or(intrinsic, |later| intrinsic_value(context, &later));
         let theta = (holding + greeks.theta).max(intrinsic_later) - valuation.price;
         if intrinsic > 0.0 && intrinsic >= holding {
-            let rho = (intrinsic_value(context, &job.with_rate_shift(1e-6)) - intrinsic) / 1e-6;
+            let rho = if is_lowered {
+                (intrinsic_value(context, &job.with_rate_shift(1e-6)) - intrinsic) / 1e-6
+            } else {
+                0.0
+            };
             *greeks = Greeks { delta: job.payoff.side.sign(), rho, ..Greeks::default() };
             valuation.greek_errors = valuation.greek_errors.map(|_| Greeks::default());
         }
@@ -42,26 +44,45 @@ pub(super) fn decide(context: &Context, job: &Job, held: Valuation, european_pri
     valuation
 }
 
-/// The constant volatility at which the option, exercised on the same days, has this price.
-pub(super) fn implied_volatility(context: &Context, job: &Job, valuation: &Valuation, noise: f64) -> Option<f64> {
+/// The constant volatility at which the option, exercised at the same `stops`, has this price.
+pub(super) fn implied_volatility(
+    context: &Context,
+    job: &Job,
+    stops: &[Stop],
+    valuation: &Valuation,
+    noise: f64,
+) -> Option<f64> {
     let price = valuation.price;
     if price <= intrinsic_value(context, job) + noise {
         return None;
     }
-    if !may_exercise_later(job) {
+    if !job.may_exercise_later() {
         return european::implied_volatility(job, price, noise);
     }
-    let stops = job.timeline.stops();
     let root_years = job.timeline.years().sqrt();
     // The lattice holds dividends in escrow, which needs something to be left of the spot.
-    if price <= certain_value(job, &stops) + noise || job.timeline.forward() <= 0.0 {
+    if price <= certain_value(job, stops) + noise || job.timeline.forward() <= 0.0 {
         return None;
     }
-    let guess = european::implied_volatility(job, price - valuation.early_exercise_premium?, 0.0)
+    let premium = valuation.early_exercise_premium?;
+    let as_european = european::implied_volatility(job, price - premium, 0.0);
+    let guess = as_european
         .unwrap_or_else(|| (context.state.next_variance * job.timeline.days_of_variance()).sqrt() / root_years);
-    let shortfall = |log_ratio: f64| lattice::held_value(job, &stops, guess * root_years * exp(log_ratio)) - price;
-    // No volatility serves if the search leaves a factor of twenty around the European one.
-    let log_ratio =
-        find_root(|log_ratio| if log_ratio.abs() < 3.0 { shortfall(log_ratio) } else { f64::NAN }, 0.0, 0.003, 1e-5)?;
-    Some(guess * exp(log_ratio))
+    let shortfall = |log_ratio: f64| lattice::held_value(job, stops, guess * root_years * exp(log_ratio)) - price;
+
+    // If the lattice's premium did not move with the volatility, this would be the answer.
+    let at_guess = shortfall(0.0);
+    let corrected = as_european.and_then(|_| european::implied_volatility(job, price - premium - at_guess, 0.0));
+    let step = corrected.map_or(0.003, |corrected| (corrected / guess - 1.0).abs());
+    let share_of_premium = premium.max(premium + at_guess) / (price - premium - job.lower_bound());
+    if corrected.is_some() && share_of_premium < 0.1 && step * share_of_premium < 1e-5 {
+        return corrected;
+    }
+    let searched = |log_ratio: f64| match log_ratio {
+        0.0 => at_guess,
+        -3.0..3.0 => shortfall(log_ratio),
+        // No volatility serves if the search leaves a factor of twenty around the European one.
+        _ => f64::NAN,
+    };
+    Some(guess * exp(find_root(searched, 0.0, step.clamp(1e-5, 0.1), 1e-4)?))
 }

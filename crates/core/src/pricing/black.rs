@@ -26,7 +26,7 @@ impl<'a> Black<'a> {
     pub fn price(&self, volatility: f64) -> f64 {
         let job = &self.0;
         let deviation = volatility * self.0.timeline.years().sqrt();
-        let held = match american::may_exercise_later(job) {
+        let held = match job.may_exercise_later() {
             true => lattice::held_value(job, &job.timeline.stops(), deviation),
             false => self.european_price(volatility),
         };
@@ -51,7 +51,7 @@ impl<'a> Black<'a> {
     /// `None` if the price breaks the bounds of no arbitrage, or is on one.
     pub fn implied_volatility(&self, price: f64) -> Option<f64> {
         let as_european = european::implied_volatility(&self.0, price, 0.0);
-        if price <= self.exercise_value() || !american::may_exercise_later(&self.0) {
+        if price <= self.exercise_value() || !self.0.may_exercise_later() {
             return as_european.filter(|_| price > self.exercise_value());
         }
         let least = american::certain_value(&self.0, &self.0.timeline.stops());

@@ -80,6 +80,11 @@ pub(super) struct Job<'a> {
 }
 
 impl Job<'_> {
+    /// Whether the option can be worth more than a European one if it is not exercised at once.
+    pub fn may_exercise_later(&self) -> bool {
+        self.is_american && self.timeline.trading_days() > 0 && self.timeline.rewards_early_exercise(self.payoff.side)
+    }
+
     pub fn a_day_later(&self) -> Option<Self> {
         self.timeline.a_day_later().map(|timeline| Self { timeline, ..*self })
     }

@@ -38,21 +38,27 @@ pub(super) fn held_value(job: &Job, stops: &[Stop], deviation: f64) -> f64 {
         .collect();
     let mut american = european.clone();
     let mut spare = european.clone();
+    let mut days_left = days;
     vectorized!(_simd => for (index, stop) in stops.iter().enumerate().rev() {
+        // The nodes that the price can reach by then narrow as the square root of time.
+        let needed = reach.min((reach as f64 * (days_left / days).max(0.0).sqrt()) as usize + 4);
+        let nodes = reach - needed..reach + needed + 1;
         if index + 1 < stops.len() && (index > 0 || timeline.share_of_day(0) > 0.0) {
             let escrow = stops[stops.len() - 1].paid - stop.paid;
-            let slope = sign * stop.discount * stop.growth * risky; let constant = sign * stop.discount * (stop.growth * escrow - job.payoff.strike);
-            exercise(&mut american, &growths, slope, constant);
+            let slope = sign * stop.discount * stop.growth * risky;
+            let constant = sign * stop.discount * (stop.growth * escrow - job.payoff.strike);
+            exercise(&mut american[nodes.clone()], &growths[nodes.clone()], slope, constant);
         }
         let share = timeline.share_of_day(index);
         let steps = (share * steps_per_day).ceil();
-        let moving = share * day_variance / (steps * spacing * spacing);
+        let down = share * day_variance * ratio / (steps * spacing * spacing * (1.0 + ratio));
         for _ in 0..steps as usize {
             for values in [&mut european, &mut american] {
-                diffuse(values, &mut spare, moving / (1.0 + ratio), moving * ratio / (1.0 + ratio));
+                diffuse(&values[nodes.clone()], &mut spare[nodes.clone()], down / ratio, down);
                 std::mem::swap(values, &mut spare);
             }
         }
+        days_left -= share;
     });
     black_scholes(log_strike(job), deviation * deviation, 0.0).price(job) + (american[reach] - european[reach])
 }

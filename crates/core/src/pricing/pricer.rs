@@ -1,5 +1,6 @@
 //! From a request to its answers: resolve each instrument's dates, route it to an engine, and check what comes back.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use rayon::prelude::*;
@@ -11,7 +12,7 @@ use crate::cancel::Cancel;
 use crate::error::{Error, Result, at_most};
 use crate::instrument::Instrument;
 use crate::limits;
-use crate::market::{Exercise, ResolvedMarket, Settlement, Timeline};
+use crate::market::{Exercise, ResolvedMarket, Settlement, Stop, Timeline};
 
 /// Values contracts. It holds only caches, which never change an answer.
 pub struct Pricer {
@@ -56,9 +57,16 @@ impl Pricer {
         let mut jobs = Vec::with_capacity(request.contracts.len());
         let mut others = Vec::new();
         let mut answered = Vec::new();
+        let mut timelines = BTreeMap::new();
         let instruments = request.contracts.iter().map(Instrument::from).chain(request.instruments.iter().copied());
         for (i, instrument) in instruments.enumerate() {
-            match (resolve(&context, &instrument), instrument.payoff.vanilla()) {
+            let resolve = || resolve(&context, &instrument);
+            let timeline = match request.contracts.len() {
+                0 | 1 => resolve(),
+                _ => timelines.entry((instrument.maturity, instrument.settlement)).or_insert_with(resolve).clone(),
+            };
+            let served = |timeline| routing::check_instrument(&context, &instrument, &timeline).map(|()| timeline);
+            match (timeline.and_then(served), instrument.payoff.vanilla()) {
                 (Ok(timeline), Some(payoff)) => {
                     jobs.push(Job { payoff, is_american: instrument.exercise == Exercise::American, timeline });
                 }
@@ -76,18 +84,23 @@ impl Pricer {
         if request.greeks {
             ex_dividend::add_thetas(&context, &jobs, &mut results)?;
         }
+        let mut stops = BTreeMap::new();
+        for job in jobs.iter().filter(|job| request.implied_volatility && job.may_exercise_later()) {
+            // An American implied volatility costs far more than a cached price.
+            self.cancel.before_slow_work();
+            stops.entry(job.timeline.identity()).or_insert_with(|| job.timeline.stops());
+        }
         let finish = |(result, job): (&mut Result<Valuation>, &Job)| {
             self.cancel.checkpoint();
             if let Ok(valuation) = result {
-                *result = finish(&context, job, *valuation, request.implied_volatility);
+                let stops = stops.get(&job.timeline.identity()).map_or(&[][..], Vec::as_slice);
+                *result = finish(&context, job, stops, *valuation, request.implied_volatility);
             }
         };
-        // An American implied volatility costs far more than a cached price.
-        if request.implied_volatility && jobs.iter().any(american::may_exercise_later) {
-            self.cancel.before_slow_work();
-            results.par_iter_mut().zip(&jobs).for_each(finish);
-        } else {
+        if stops.is_empty() {
             results.iter_mut().zip(&jobs).for_each(finish);
+        } else {
+            results.par_iter_mut().zip(&jobs).for_each(finish);
         }
         let mut warnings =
             [&context.prepared.warnings[..], &request.model.state_warnings(request.state), &market.warnings].concat();
@@ -96,7 +109,7 @@ impl Pricer {
     }
 }
 
-/// The instrument's dates as steps, unless its market or the engine that was named cannot serve it.
+/// The instrument's dates as steps, unless its market cannot serve it.
 fn resolve<'a>(context: &Context<'a>, instrument: &Instrument) -> Result<Timeline<'a>> {
     let timeline = Timeline::new(context.market, instrument.maturity, instrument.settlement)?;
     timeline.check()?;
@@ -106,16 +119,22 @@ fn resolve<'a>(context: &Context<'a>, instrument: &Instrument) -> Result<Timelin
             "some expiries are not trading days: they settle on the {price} before, with interest up to the expiry"
         ));
     }
-    routing::check_instrument(context, instrument, &timeline).map(|()| timeline)
+    Ok(timeline)
 }
 
-fn finish(context: &Context, job: &Job, valuation: Valuation, with_implied_volatility: bool) -> Result<Valuation> {
+fn finish(
+    context: &Context,
+    job: &Job,
+    stops: &[Stop],
+    valuation: Valuation,
+    with_implied_volatility: bool,
+) -> Result<Valuation> {
     let mut valuation = check_finite(valuation)?;
     valuation.trading_days = job.timeline.trading_days();
     valuation.implied_volatility = match (with_implied_volatility, job.is_american) {
         (false, _) => None,
         (true, false) => european::implied_volatility(job, valuation.price, noise(job, &valuation)),
-        (true, true) => american::implied_volatility(context, job, &valuation, noise(job, &valuation)),
+        (true, true) => american::implied_volatility(context, job, stops, &valuation, noise(job, &valuation)),
     };
     Ok(valuation)
 }
@@ -139,7 +158,7 @@ fn noise(job: &Job, valuation: &Valuation) -> f64 {
     match valuation.engine {
         Engine::Analytic => 0.0,
         // The premium is learnt with an error of its own, which can pass for time value.
-        Engine::MonteCarlo if american::may_exercise_later(job) => {
+        Engine::MonteCarlo if job.may_exercise_later() => {
             3.0 * valuation.standard_error.unwrap_or(0.0) + 1e-10 * job.payoff.strike
         }
         Engine::Fourier | Engine::MonteCarlo => {

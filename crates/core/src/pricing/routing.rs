@@ -53,7 +53,7 @@ pub(super) fn value_other_payoffs(
 
 fn workloads(jobs: &[Job], is_premium: bool) -> Vec<Workload> {
     let workload = |job: &Job| Workload {
-        has_premium_to_come: !is_premium && american::may_exercise_later(job),
+        has_premium_to_come: !is_premium && job.may_exercise_later(),
         ..Workload::of(&job.timeline)
     };
     jobs.iter().map(workload).collect()
@@ -67,11 +67,11 @@ fn check_early_exercise(context: &Context, jobs: &[Job]) -> Result<()> {
     if jobs.len() == 1 && !is_simulated {
         return Ok(());
     }
-    let early: Vec<Job> = jobs.iter().copied().filter(american::may_exercise_later).collect();
+    let early: Vec<Job> = jobs.iter().copied().filter(Job::may_exercise_later).collect();
     match (early.len(), is_simulated) {
         (0, _) => Ok(()),
         (_, true) => check_fewest_paths(context, &workloads(&early, true), true),
-        (_, false) => grid::series(context, &early, true).map(drop),
+        (_, false) => grid::groups(&early, true).map(drop),
     }
 }
 
@@ -96,8 +96,7 @@ pub(super) fn value(context: &Context, jobs: &[Job]) -> Result<Vec<Result<Valuat
         return Ok(europeans);
     }
 
-    let is_settled =
-        |(job, european): (&Job, &Result<Valuation>)| european.is_err() || !american::may_exercise_later(job);
+    let is_settled = |(job, european): (&Job, &Result<Valuation>)| european.is_err() || !job.may_exercise_later();
     let settled = jobs.iter().zip(&europeans).map(|pair| is_settled(pair).then(|| pair.1.clone())).collect();
     let european = |i: usize| *europeans[i].as_ref().expect("a failed contract is settled");
     let serves = |engine, i: usize| {
@@ -106,11 +105,14 @@ pub(super) fn value(context: &Context, jobs: &[Job]) -> Result<Vec<Result<Valuat
     };
     let mut results = cascade(context, jobs, settled, serves, |engine, batch, positions| match engine {
         Engine::Grid => grid::value(context, batch, true),
-        _ => simulate_to_target(context, &workloads(batch, true), true, |members, paths| {
-            let (jobs, europeans): (Vec<Job>, Vec<Valuation>) =
-                members.iter().map(|&i| (batch[i], european(positions[i]))).unzip();
-            monte_carlo::american::value(context, &jobs, &europeans, paths)
-        }),
+        _ => {
+            let europeans = with_greeks(context, batch, positions.iter().map(|&i| european(i)).collect())?;
+            simulate_to_target(context, &workloads(batch, true), true, |members, paths| {
+                let (jobs, europeans): (Vec<Job>, Vec<Valuation>) =
+                    members.iter().map(|&i| (batch[i], europeans[i])).unzip();
+                monte_carlo::american::value(context, &jobs, &europeans, paths)
+            })
+        }
     })?;
     for (i, result) in results.iter_mut().enumerate().filter(|&(i, _)| jobs[i].is_american) {
         if let Ok(held) = result {
@@ -118,6 +120,16 @@ pub(super) fn value(context: &Context, jobs: &[Job]) -> Result<Vec<Result<Valuat
         }
     }
     Ok(results)
+}
+
+/// Adds the European Greeks that the grid left out, for contracts whose early exercise it then failed.
+fn with_greeks(context: &Context, jobs: &[Job], mut europeans: Vec<Valuation>) -> Result<Vec<Valuation>> {
+    let lacking = Vec::from_iter((0..jobs.len()).filter(|&i| context.greeks && europeans[i].greeks.is_none()));
+    let held_to_expiry = Vec::from_iter(lacking.iter().map(|&i| Job { is_american: false, ..jobs[i] }));
+    for (i, valuation) in lacking.into_iter().zip(grid::value(context, &held_to_expiry, false)?) {
+        europeans[i] = valuation?;
+    }
+    Ok(europeans)
 }
 
 /// Offers the jobs that have no result yet to each engine in turn. What one cannot do passes to the next,

@@ -34,7 +34,13 @@ impl PriceAxis {
     /// It may reach past either end.
     pub fn stencil(&self, x: f64) -> Stencil<PRICE_POINTS> {
         let position = (x - self.first) / self.step();
-        let first = position as isize - (PRICE_POINTS as isize / 2 - 1);
+        Self::stencil_at(position)
+    }
+
+    /// For a position counted in steps.
+    pub fn stencil_at(position: f64) -> Stencil<PRICE_POINTS> {
+        let truncated = position.clamp(-1e15, 1e15) as isize;
+        let first = truncated - isize::from(position < 0.0) - (PRICE_POINTS as isize / 2 - 1);
         (first, lagrange(position - first as f64))
     }
 }
@@ -73,7 +79,7 @@ impl VarianceAxis {
 }
 
 /// The weights of nodes `0..N` in their polynomial's value at `position`.
-fn lagrange<const N: usize>(position: f64) -> [f64; N] {
+pub(super) fn lagrange<const N: usize>(position: f64) -> [f64; N] {
     let mut weights = const {
         let mut weights = [1.0; N];
         let mut i = 0;

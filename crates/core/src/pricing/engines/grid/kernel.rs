@@ -1,19 +1,15 @@
-//! One day's expectation, as a small matrix over variances for each frequency `u` in `x`:
-//!
-//! `M_u[j, k] = E[ exp((1/2 + iu) R(h_j, z)) L_k(h'(h_j, z)) ]`, where `L_k` are interpolation weights.
+//! A grid, and what carries a value across its days.
 
-use std::ops::Range;
-
-use super::axes::{PriceAxis, Stencil, VARIANCE_POINTS, VarianceAxis};
+use super::axes::{PriceAxis, VarianceAxis};
+use super::transition::Transition;
 use crate::cancel::Cancel;
 use crate::model::Dynamics;
-use crate::numerics::{
-    ComplexLanes, Complexes, LANES, Lanes, RealFft, Simd, exp, gauss_legendre, ln, normal_pdf, vectorized,
-};
+use crate::numerics::{RealFft, exp};
 use crate::pricing::cache::Cached;
 
-/// Draws beyond this have a probability below 1e-12.
-const FARTHEST_DRAW: f64 = 7.2;
+const FEWEST_PRICES: usize = 32;
+/// Above this many prices times rows squared, powers cost more memory than they are worth.
+const MOST_ENTRIES_FOR_POWERS: usize = 1 << 22;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Geometry {
@@ -21,160 +17,86 @@ pub(super) struct Geometry {
     pub variances: VarianceAxis,
     /// From 1 up: how far the quadrature of a day goes beyond the least that serves.
     pub finesse: f64,
+    /// The days after which a kink has spread enough for these prices to resolve it.
+    pub resolved_days: f64,
+    /// A frequency that is damped to less than this share counts as gone.
+    pub negligible: f64,
+}
+
+impl Geometry {
+    /// The prices that resolve a kink which has spread for so many days. Its width grows as their square root.
+    pub fn prices_for(&self, days: f64) -> usize {
+        let halvings = ((days / self.resolved_days).clamp(1.0, 1e9) as u32).ilog2() / 2;
+        (self.prices.count >> halvings).max(FEWEST_PRICES)
+    }
+
+    pub fn has_room_for_powers(&self) -> bool {
+        self.prices.count * self.variances.count.pow(2) <= MOST_ENTRIES_FOR_POWERS
+    }
+
+    /// The lowest and the highest price on the axis.
+    pub fn ends(&self) -> (f64, f64) {
+        (exp(self.prices.first), exp(self.prices.node(self.prices.count - 1)))
+    }
 }
 
 pub(super) struct Kernel {
     pub geometry: Geometry,
+    pub ends: (f64, f64),
     pub fft: RealFft,
-    /// `e^(x/2)` and its inverse at each node.
-    pub root_prices: Vec<(f64, f64)>,
-    blocks: Vec<Block>,
-}
-
-/// Eight rows of every matrix, one in each lane.
-struct Block {
-    /// The variances that these rows can reach in a day.
-    columns: Range<usize>,
-    /// By frequency and then by column, as far as the frequencies that a day does not wipe out.
-    entries: Vec<Complexes>,
-}
-
-/// One way that a day can go.
-struct QuadratureNode {
-    weight: f64,
-    log_return: f64,
-    next: Stencil<VARIANCE_POINTS>,
+    pub day: Transition,
+    /// `e^(x/2)` and its inverse at each node, then at every second one, and so on.
+    root_prices: Vec<Vec<(f64, f64)>>,
 }
 
 impl Kernel {
     pub fn new(dynamics: &Dynamics, geometry: Geometry, cancel: &Cancel) -> Self {
-        let root_price = |node| exp(0.5 * geometry.prices.node(node));
+        let prices = geometry.prices;
+        let roots = (0..prices.count).map(|node| exp(0.5 * prices.node(node))).map(|root| (root, root.recip()));
+        let thinned = |all: &Vec<_>| (all.len() > FEWEST_PRICES).then(|| all.iter().copied().step_by(2).collect());
         Self {
             geometry,
-            fft: RealFft::new(geometry.prices.count),
-            root_prices: (0..geometry.prices.count).map(root_price).map(|root| (root, root.recip())).collect(),
-            blocks: (0..geometry.variances.count)
-                .step_by(LANES)
-                .map(|first_row| Block::new(dynamics, &geometry, first_row, cancel))
-                .collect(),
+            ends: geometry.ends(),
+            fft: RealFft::new(prices.count),
+            day: Transition::of_a_day(dynamics, prices, geometry.variances, geometry.finesse, cancel)
+                .trimmed(geometry.negligible),
+            root_prices: std::iter::successors(Some(roots.collect()), thinned).collect(),
         }
     }
 
-    /// `after = factors * M before`. Spectra are laid out by block of rows, and then by frequency.
-    #[inline(always)]
-    pub fn apply<S: Simd>(&self, simd: S, before: &[Complexes], factors: &[Complexes], after: &mut [Complexes]) {
-        let frequencies = self.geometry.prices.count / 2;
-        // Keeps coefficients that die away clear of subnormal numbers, which are slow.
-        let dust = ComplexLanes { re: Lanes::splat(simd, 1e-100), im: Lanes::splat(simd, 1e-100) };
-        for (block, after) in self.blocks.iter().zip(after.chunks_exact_mut(frequencies)) {
-            let (reached, wiped_out) = after.split_at_mut(block.entries.len() / block.columns.len());
-            for (m, (entries, result)) in block.entries.chunks_exact(block.columns.len()).zip(reached).enumerate() {
-                let mut sum = ComplexLanes::zero(simd);
-                for (entry, column) in entries.iter().zip(block.columns.clone()) {
-                    let source = &before[column / LANES * frequencies + m];
-                    sum =
-                        sum + ComplexLanes::load(simd, entry) * ComplexLanes::splat_lane(simd, source, column % LANES);
-                }
-                *result = (sum * ComplexLanes::splat_lane(simd, &factors[m / LANES], m % LANES) + dust).to_arrays();
-            }
-            wiped_out.fill(Complexes::default());
-        }
+    /// `e^(x/2)` and its inverse at `count` nodes across the axis.
+    pub fn root_prices(&self, count: usize) -> &[(f64, f64)] {
+        &self.root_prices[(self.geometry.prices.count / count).ilog2() as usize]
     }
-}
-
-impl Block {
-    fn new(dynamics: &Dynamics, geometry: &Geometry, first_row: usize, cancel: &Cancel) -> Self {
-        let reach = geometry.finesse * if dynamics.has_kink { 14.0 } else { 8.0 };
-        let volatilities: [f64; LANES] = std::array::from_fn(|lane| geometry.variances.volatility(first_row + lane));
-        let rows =
-            volatilities.map(|volatility| nodes(dynamics, &geometry.variances, volatility, (reach / 2.5) as usize));
-        let frequencies = volatilities.map(|volatility| {
-            ((reach / (volatility * geometry.prices.frequency(LANES))).ceil().clamp(1.0, 1e6) as usize * LANES)
-                .min(geometry.prices.count / 2)
-        });
-        let firsts = || rows.iter().flatten().map(|node| node.next.0 as usize);
-        let columns = firsts().min().unwrap_or(0)..firsts().max().unwrap_or(0) + VARIANCE_POINTS;
-        let mut block = Self { entries: vec![Complexes::default(); frequencies[0] * columns.len()], columns };
-        for (lane, nodes) in rows.iter().enumerate() {
-            cancel.checkpoint();
-            vectorized!(simd => block.fill_lane(simd, lane, nodes, frequencies[lane], geometry.prices.frequency(1)));
-        }
-        block
-    }
-
-    /// One row of every matrix: the sum over the quadrature's nodes of each one's term times its interpolation weights.
-    #[inline(always)]
-    fn fill_lane<S: Simd>(&mut self, simd: S, lane: usize, nodes: &[QuadratureNode], frequencies: usize, spacing: f64) {
-        // Each node's term at eight frequencies, and the turn that takes it to the next eight.
-        let mut terms = Vec::with_capacity(nodes.len());
-        for node in nodes {
-            let angle = spacing * node.log_return;
-            let term = ComplexLanes::rotation(Lanes::counting_from(simd, 0) * angle) * node.weight;
-            terms.push((term, ComplexLanes::rotation(Lanes::splat(simd, LANES as f64 * angle))));
-        }
-        let width = self.columns.len();
-        let mut sums = vec![ComplexLanes::zero(simd); width];
-        for entries in self.entries[..frequencies * width].chunks_exact_mut(LANES * width) {
-            for (QuadratureNode { next: (first, weights), .. }, (term, turn)) in nodes.iter().zip(&mut terms) {
-                for (sum, &weight) in sums[*first as usize - self.columns.start..].iter_mut().zip(weights) {
-                    *sum = *sum + *term * weight;
-                }
-                *term = *term * *turn;
-            }
-            for (column, sum) in sums.iter_mut().enumerate() {
-                let [re, im] = std::mem::replace(sum, ComplexLanes::zero(simd)).to_arrays();
-                for m in 0..LANES {
-                    (entries[m * width + column][0][lane], entries[m * width + column][1][lane]) = (re[m], im[m]);
-                }
-            }
-        }
-    }
-}
-
-/// The panels of shifted draws that hold nearly all the probability. They meet at zero, where GJR, EGARCH
-/// and the GED have a kink.
-pub(super) fn draw_panels(shift: f64, per_side: usize) -> impl Iterator<Item = (f64, f64)> {
-    let lowest = -FARTHEST_DRAW - shift;
-    let highest = FARTHEST_DRAW - shift;
-    let middle = if shift.abs() < FARTHEST_DRAW { 0.0 } else { -shift };
-    [(lowest, middle), (middle, highest)].into_iter().flat_map(move |(from, to)| {
-        let edge = move |panel: usize| from + (to - from) * panel as f64 / per_side as f64;
-        (0..per_side).map(move |panel| (edge(panel), edge(panel + 1)))
-    })
-}
-
-/// Gauss-Legendre nodes for a day of this volatility, moved and weighted so that the price is exactly a martingale.
-fn nodes(
-    dynamics: &Dynamics,
-    variances: &VarianceAxis,
-    volatility: f64,
-    panels_per_side: usize,
-) -> Vec<QuadratureNode> {
-    let shift = dynamics.shift(volatility);
-    let node = |(draw, weight): (f64, f64)| {
-        let shock = dynamics.shock(draw);
-        let next = variances.stencil(dynamics.next_variance(volatility * volatility, shock));
-        QuadratureNode {
-            weight: weight * normal_pdf(draw + shift),
-            log_return: dynamics.log_return(volatility, shock),
-            next,
-        }
-    };
-    let mut nodes: Vec<QuadratureNode> =
-        draw_panels(shift, panels_per_side).flat_map(|(from, to)| gauss_legendre(from, to, 1)).map(node).collect();
-    // The sweep carries straight lines in the price exactly, so the quadrature must do so too.
-    let mass: f64 = nodes.iter().map(|node| node.weight).sum();
-    let leak = ln(nodes.iter().map(|node| node.weight * exp(node.log_return)).sum::<f64>() / mass);
-    for node in &mut nodes {
-        node.log_return -= leak;
-        node.weight *= exp(0.5 * node.log_return) / mass;
-    }
-    nodes
 }
 
 impl Cached for Kernel {
     fn bytes(&self) -> usize {
-        2 * size_of_val(&self.root_prices[..])
-            + self.blocks.iter().map(|block| size_of_val(&block.entries[..])).sum::<usize>()
+        3 * size_of_val(&self.root_prices[0][..]) + self.day.bytes()
+    }
+}
+
+/// The transitions of 2, 4, 8 days and so on, which cross the days between two dividends in a few products.
+pub(super) struct Powers(pub Vec<Transition>);
+
+impl Powers {
+    /// They have only the frequencies that outlast so many days, and so serve no value that is less smooth.
+    pub const FEWEST_DAYS: usize = 16;
+
+    pub fn new(kernel: &Kernel, horizon: u32, cancel: &Cancel) -> Self {
+        let mut powers: Vec<Transition> = Vec::new();
+        for doublings in 1..=horizon.min(64).ilog2() {
+            let frequencies = kernel.geometry.prices_for(f64::from(1 << doublings).max(Self::FEWEST_DAYS as f64)) / 2;
+            powers.push(
+                powers.last().unwrap_or(&kernel.day).squared(frequencies, cancel).trimmed(kernel.geometry.negligible),
+            );
+        }
+        Self(powers)
+    }
+}
+
+impl Cached for Powers {
+    fn bytes(&self) -> usize {
+        self.0.iter().map(Transition::bytes).sum()
     }
 }

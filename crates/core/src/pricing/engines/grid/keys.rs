@@ -1,8 +1,11 @@
 //! What each of the grid's cached values depends on.
 
+use std::sync::Arc;
+
 use super::domain::{Domain, Refinement, SizingKey};
-use super::kernel::Kernel;
-use super::surface::Surface;
+use super::kernel::{Kernel, Powers};
+use super::solution::Solution;
+use super::sweep::Spectrum;
 use crate::market::{Side, StepsKey};
 use crate::numerics::Bits;
 use crate::pricing::cache::Key;
@@ -30,30 +33,61 @@ impl Key for KernelKey {
     type Value = Kernel;
 }
 
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) struct PowersKey(pub KernelKey);
+
+impl Key for PowersKey {
+    type Value = Powers;
+}
+
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub(super) enum Steps {
     /// All alike, with this daily rate and yield.
     Even(Bits, Bits),
-    Uneven(Box<StepsKey>),
+    Uneven(Arc<StepsKey>),
+    /// The discount, the growth and the dividend of each.
+    Listed(Arc<[[Bits; 3]]>),
 }
 
 #[derive(Clone, PartialEq, Eq, Hash)]
-pub(super) struct SurfaceKey {
+pub(super) struct SolutionKey {
     pub kernel: KernelKey,
     pub side: Side,
     pub is_american: bool,
     /// The night's share of a day's variance, under morning settlement.
     pub last_night: Option<Bits>,
     pub steps: Steps,
-    /// Values are in strikes, so it matters only beside a cash dividend.
-    pub strike: Option<Bits>,
+    /// For rho: the steps that are taken, along the legs of `steps`.
+    pub shifted: Option<Steps>,
+    /// The sum of the dividends, in strikes.
+    pub dividends: Bits,
+    /// Whether the sweep takes no shortcut.
+    pub is_plain: bool,
     pub trading_days: u32,
 }
 
-impl Key for SurfaceKey {
-    type Value = Surface;
+impl Key for SolutionKey {
+    type Value = Solution;
 
     fn heap_bytes(&self) -> usize {
-        if let Steps::Uneven(steps) = &self.steps { size_of::<StepsKey>() + steps.heap_bytes() } else { 0 }
+        let of = |steps: &Steps| match steps {
+            Steps::Even(..) => 0,
+            Steps::Uneven(key) => size_of::<StepsKey>() + key.heap_bytes(),
+            Steps::Listed(steps) => size_of_val(&steps[..]),
+        };
+        of(&self.steps) + self.shifted.as_ref().map_or(0, of)
+    }
+}
+
+/// Names a sweep as far back as the first forward's maturity, by the steps after that. While the forwards stay, a new
+/// spot changes only those before it.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub(super) struct PastForwardKey(pub SolutionKey);
+
+impl Key for PastForwardKey {
+    type Value = Spectrum;
+
+    fn heap_bytes(&self) -> usize {
+        self.0.heap_bytes()
     }
 }

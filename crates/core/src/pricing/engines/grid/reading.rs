@@ -1,118 +1,291 @@
-//! From a surface, which starts at a close, to a price now.
+//! From surfaces, which start at a close, to prices and Greeks now.
 
-use std::sync::Arc;
+use std::cell::{OnceCell, RefCell};
 
-use super::kernel::draw_panels;
+use super::choice::{Choice, Chooser, Node};
+use super::outcomes::Outcomes;
+use super::problem::Problem;
+use super::solver::{Solver, Terms};
 use super::surface::Surface;
-use super::surfaces::{Choice, Problem};
 use super::tails::Line;
+use super::today::Quadrature;
+use crate::error::Result;
 use crate::market::Vanilla;
-use crate::model::Today;
-use crate::numerics::{exp, find_root, gauss_legendre, ln, normal_pdf};
+use crate::numerics::{LANES, Lanes, ln, vectorized};
+use crate::pricing::cache::Memo;
+use crate::pricing::job::{Context, Job};
+use crate::pricing::prepared::Prepared;
+use crate::pricing::{Engine, Greeks, Valuation};
 
-/// The value of holding on past the valuation day's close, in strikes.
-enum Holding {
-    Surface(Arc<Surface>),
-    Line(Line),
-    /// The option expires then.
-    Nothing,
+/// For vega, as a share of the volatility.
+const VOLATILITY_BUMP: f64 = 0.01;
+
+/// The request as it is, or as a Greek bumps it.
+#[derive(Clone, Copy, PartialEq)]
+enum Bump {
+    None,
+    Calmer,
+    Wilder,
+    DayLater,
+    HigherRate,
+    LowerRate,
 }
 
-pub(super) struct Reading<'a> {
-    pub problem: Problem<'a>,
-    holding: Holding,
-    today: Option<Today>,
+/// What every strike needs in order to read a price under one bump.
+struct View<'a> {
+    bump: Bump,
+    problem: Problem<'a>,
+    variance: f64,
+    today: Option<UntilClose>,
 }
 
-/// The price that a surface is read at, over the strike, when the spot is higher by `bump`.
-pub(super) fn moneyness(problem: &Problem, bump: f64) -> f64 {
-    let timeline = &problem.job.timeline;
-    let price = if problem.is_in_forward_terms() {
-        timeline.forward() + bump * timeline.growth()
-    } else {
-        timeline.model_spot() + bump
-    };
-    price / problem.job.payoff.strike
+struct UntilClose {
+    quadrature: Quadrature,
+    discount: f64,
+    growth: f64,
 }
 
-impl<'a> Reading<'a> {
-    /// With no surface, the option expires at the valuation day's close.
-    pub fn new(problem: Problem<'a>, chosen: Option<(Choice, Arc<Surface>)>, today: Option<Today>) -> Self {
-        let holding = match chosen {
-            None => Holding::Nothing,
-            Some((choice, surface)) if choice.is_far => Holding::Line(surface.tail(ln(moneyness(&problem, 0.0)))),
-            Some((_, surface)) => Holding::Surface(surface),
+/// Those of the Greeks.
+struct Bumped<'a> {
+    calmer: View<'a>,
+    wilder: View<'a>,
+    /// `None` if the option expires before then.
+    day_later: Option<View<'a>>,
+    /// At a higher rate, and at a lower one where that is cheap.
+    rates: Vec<(View<'a>, Terms<'a>)>,
+    /// From the lower rate, or else the request's own, to the higher.
+    rate_span: f64,
+}
+
+/// Values the strikes of one side and expiry.
+pub(super) struct Series<'a> {
+    pub chooser: Chooser<'a>,
+    now: View<'a>,
+    bumped: OnceCell<Box<Bumped<'a>>>,
+    /// The value of holding on at each node of today's quadrature.
+    held: RefCell<Vec<[f64; LANES]>>,
+}
+
+impl<'a> View<'a> {
+    fn new(
+        context: &Context,
+        prepared: &Prepared,
+        bump: Bump,
+        problem: Problem<'a>,
+        variance: f64,
+        is_sharp: bool,
+    ) -> Self {
+        let today = context.market.today.map(|today| {
+            let close = (!problem.is_in_forward_terms).then(|| problem.timeline.first_stop());
+            UntilClose {
+                quadrature: Quadrature::new(&prepared.dynamics, today, variance, is_sharp),
+                discount: close.map_or(1.0, |close| close.discount),
+                growth: close.map_or(1.0, |close| close.growth),
+            }
+        });
+        Self { bump, problem, variance, today }
+    }
+}
+
+impl<'a> Series<'a> {
+    pub fn new(context: &'a Context<'a>, memo: &'a Memo<'a>, problem: Problem<'a>) -> Self {
+        let now =
+            View::new(context, &context.prepared, Bump::None, problem, context.state.next_variance, is_sharp(&problem));
+        Self {
+            chooser: Chooser::new(Solver::new(context, memo, problem)),
+            now,
+            bumped: OnceCell::new(),
+            held: RefCell::default(),
+        }
+    }
+
+    /// Values a contract as held for now.
+    pub fn value(&self, job: &Job, with_greeks: bool) -> Result<Valuation> {
+        let context = self.chooser.solver.context;
+        context.cancel.checkpoint();
+        let timeline = &job.timeline;
+        let choice = (timeline.trading_days() > 0).then(|| self.chooser.choose(job.payoff.strike)).transpose()?;
+        let price = self.price(&self.now, choice.as_ref(), job.payoff, 0.0);
+        let greeks = with_greeks.then(|| self.greeks(choice.as_ref(), job.payoff, price));
+        let mut valuation = Valuation::new(Engine::Grid, price.max(job.price_floor()), greeks);
+        // Far below the tolerance, a grid and its check share errors that their difference cannot show.
+        let error = choice.map_or(0.0, |choice| choice.error).max(0.01 * context.method.tolerance);
+        let scale = if self.now.problem.is_in_forward_terms {
+            timeline.discount() * timeline.forward()
+        } else {
+            context.spot()
         };
-        Self { problem, holding, today }
+        valuation.error_estimate = Some(error * scale);
+        Ok(valuation)
+    }
+
+    /// Finite differences, all on the grid that gave the price, so that its error cancels.
+    fn greeks(&self, choice: Option<&Choice>, payoff: Vanilla, price: f64) -> Greeks {
+        let context = self.chooser.solver.context;
+        let bumped = self.bumped();
+        let price_in = |view: &View| self.price(view, choice, payoff, 0.0);
+        let variance = self.now.variance;
+        let timeline = &self.now.problem.timeline;
+        // Wide enough to step over the joins of the interpolation, and of fourth order so that the width costs nothing.
+        let days = timeline.days_of_variance();
+        let bump = (0.15 * (variance * days.min(days.sqrt())).sqrt()).clamp(1e-7, 0.02)
+            * context.spot()
+            * timeline.share_after_dividends();
+        let [far_down, down, up, far_up] =
+            [-2.0, -1.0, 1.0, 2.0].map(|steps| self.price(&self.now, choice, payoff, steps * bump));
+        let by_variance = (price_in(&bumped.wilder) - price_in(&bumped.calmer)) / (4.0 * VOLATILITY_BUMP * variance);
+        Greeks {
+            delta: (8.0 * (up - down) - (far_up - far_down)) / (12.0 * bump),
+            gamma: ((16.0 * (up + down) - (far_up + far_down) - 30.0 * price) / (12.0 * bump * bump)).max(0.0),
+            vega: by_variance * context.variance_by_volatility(),
+            theta: bumped.day_later.as_ref().map_or_else(|| payoff.at(context.spot()), price_in) - price,
+            rho: (price_in(&bumped.rates[0].0) - bumped.rates.get(1).map_or(price, |lower| price_in(&lower.0)))
+                / bumped.rate_span,
+            ..Greeks::default()
+        }
+    }
+
+    fn bumped(&self) -> &Bumped<'a> {
+        self.bumped.get_or_init(|| {
+            let context = self.chooser.solver.context;
+            let View { problem, variance, .. } = self.now;
+            let view = |prepared: &Prepared, bump, timeline, scale: f64| {
+                View::new(
+                    context,
+                    prepared,
+                    bump,
+                    Problem { timeline, ..problem },
+                    variance * scale * scale,
+                    is_sharp(&problem),
+                )
+            };
+            // Where each expiry has its own sweeps, one side spares half of them. That needs a smaller bump.
+            let shifts: &[_] = match problem.even_steps() {
+                Some(_) => &[(Bump::HigherRate, 5e-4), (Bump::LowerRate, -5e-4)],
+                None if problem.timeline.whole_days() > 512 => &[(Bump::HigherRate, 2e-5)],
+                None => &[(Bump::HigherRate, 1e-4)],
+            };
+            let at_rate = |&(bump, shift): &(Bump, f64)| {
+                let timeline = problem.timeline.with_rate_shift(shift);
+                let prepared = context.prepared_at_rate(shift).unwrap_or_else(|| context.prepared.clone());
+                (
+                    view(&prepared, bump, timeline, 1.0),
+                    Terms::new(Problem { timeline, ..problem }, prepared, context.method.tolerance),
+                )
+            };
+            let own = &*context.prepared;
+            Box::new(Bumped {
+                calmer: view(own, Bump::Calmer, problem.timeline, 1.0 - VOLATILITY_BUMP),
+                wilder: view(own, Bump::Wilder, problem.timeline, 1.0 + VOLATILITY_BUMP),
+                day_later: problem.timeline.a_day_later().map(|timeline| view(own, Bump::DayLater, timeline, 1.0)),
+                rates: shifts.iter().map(at_rate).collect(),
+                rate_span: shifts.iter().map(|shift| shift.1.abs()).sum(),
+            })
+        })
+    }
+
+    fn surface<'n>(&self, view: &View, node: &'n Node) -> &'n Surface {
+        match view.bump {
+            Bump::DayLater => node.solution.later.as_ref().expect("the option lasts beyond the next close"),
+            Bump::HigherRate | Bump::LowerRate => {
+                let side = usize::from(view.bump == Bump::LowerRate);
+                let solve = || {
+                    self.chooser
+                        .solver
+                        .solve_on(&self.bumped().rates[side].1, node.variant)
+                        .expect("its grid is the same")
+                };
+                &node.shifted[side].get_or_init(solve).now
+            }
+            _ => &node.solution.now,
+        }
     }
 
     /// The price of an option that is not exercised at once, with the spot higher by `bump`.
-    pub fn price(&self, bump: f64, variance: f64) -> f64 {
-        let job = &self.problem.job;
-        let moneyness = moneyness(&self.problem, bump);
-        let value = match self.today {
-            Some(today) => self.through_today(today, moneyness, variance),
-            None if matches!(self.holding, Holding::Nothing) => {
-                Vanilla { side: self.problem.side(), strike: 1.0 }.at(moneyness)
+    fn price(&self, view: &View, choice: Option<&Choice>, payoff: Vanilla, bump: f64) -> f64 {
+        let problem = &view.problem;
+        let moneyness = problem.underlying(bump) / payoff.strike;
+        // With none, the option expires at the close of the view's day.
+        let choice = choice.filter(|_| problem.timeline.trading_days() > 0);
+        let value = match (&view.today, choice) {
+            (Some(today), _) => {
+                today.discount * self.through_today(view, &today.quadrature, choice, moneyness * today.growth)
             }
-            None => self.held(ln(moneyness), variance),
+            (None, None) => Vanilla { side: problem.side, strike: 1.0 }.at(moneyness),
+            (None, Some(choice)) if choice.is_far => self.tail(view, choice, ln(moneyness)).at(moneyness),
+            (None, Some(choice)) => {
+                let x = ln(moneyness);
+                choice.weighted().map(|(node, weight)| weight * self.surface(view, node).at(x, view.variance)).sum()
+            }
         };
-        if !self.problem.is_in_forward_terms() {
-            return job.payoff.strike * value;
+        if !problem.is_in_forward_terms {
+            return payoff.strike * value;
         }
-        let by_parity = if job.payoff.side == self.problem.side() { 0.0 } else { moneyness - 1.0 };
-        job.timeline.discount() * job.payoff.strike * (value + by_parity)
+        let by_parity = if payoff.side == problem.side { 0.0 } else { moneyness - 1.0 };
+        problem.timeline.discount() * payoff.strike * (value + by_parity)
     }
 
-    fn held(&self, x: f64, variance: f64) -> f64 {
-        match &self.holding {
-            Holding::Surface(surface) => surface.at(x, variance),
-            Holding::Line(line) => line.at(exp(x)),
-            Holding::Nothing => 0.0,
-        }
+    fn tail(&self, view: &View, choice: &Choice, x: f64) -> Line {
+        choice
+            .weighted()
+            .fold(Line::default(), |sum, (node, weight)| sum.plus(self.surface(view, node).tail(x), weight))
     }
 
-    /// Integrates over what is left of the day, in pieces that meet where exercise begins.
-    fn through_today(&self, today: Today, moneyness: f64, variance: f64) -> f64 {
-        let Problem { job, is_american, prepared } = self.problem;
-        let dynamics = &prepared.dynamics;
-        let volatility = variance.sqrt();
-        let rest = dynamics.rest_of_day(today, variance);
-        let shift = dynamics.shift(volatility);
-        let close = job.timeline.first_stop();
-        let (discount, growth) =
-            if self.problem.is_in_forward_terms() { (1.0, 1.0) } else { (close.discount, close.growth) };
-        let start = ln(moneyness * growth);
-        let may_exercise = is_american || matches!(self.holding, Holding::Nothing);
-        // The value of holding on, and what exercise would add to it.
-        let at_close = |draw: f64| {
-            let (log_return, shock) = rest.shorten(dynamics.log_return(volatility, dynamics.shock(draw)));
-            let held = self.held(start + log_return, dynamics.next_variance(variance, shock));
-            (
-                held,
+    /// The expected value at the close, with the choice to exercise then, from this forward for the close.
+    fn through_today(&self, view: &View, quadrature: &Quadrature, choice: Option<&Choice>, forward: f64) -> f64 {
+        let x = ln(forward);
+        let exercise = Line::exercise(view.problem.side);
+        let may_exercise = exercise.at(forward * quadrature.growths.0).max(exercise.at(forward * quadrature.growths.1))
+            > 0.0
+            && choice.is_none_or(|choice| choice.weighted().any(|(node, _)| self.surface(view, node).may_exercise));
+        let with_outcomes = |node: &Node, read: &mut dyn FnMut(&mut Outcomes, &Surface) -> f64| {
+            let surface = self.surface(view, node);
+            let mut outcomes = node.outcomes.borrow_mut();
+            outcomes.resize_with(Bump::LowerRate as usize + 1, || None);
+            read(outcomes[view.bump as usize].get_or_insert_with(|| Outcomes::new(surface, quadrature)), surface)
+        };
+        let on_grid =
+            choice.filter(|choice| !choice.is_far && choice.weighted().all(|(node, _)| node.solution.now.covers(x)));
+        if let Some(choice) = on_grid.filter(|_| !may_exercise) {
+            let mean = |node| with_outcomes(node, &mut |outcomes, surface| outcomes.mean(surface, x));
+            return choice.weighted().map(|(node, weight)| weight * mean(node)).sum();
+        }
+
+        let mut held = self.held.borrow_mut();
+        held.clear();
+        match on_grid {
+            Some(choice) => {
+                held.resize(quadrature.panels.len(), [0.0; LANES]);
+                for (node, weight) in choice.weighted() {
+                    with_outcomes(node, &mut |outcomes, surface| {
+                        outcomes.add_to(&mut held, surface, x, weight);
+                        0.0
+                    });
+                }
+            }
+            None => {
+                let line = choice.map_or(Line::default(), |choice| self.tail(view, choice, x));
+                held.extend(
+                    quadrature.panels.iter().map(|panel| panel.growths.map(|growth| line.at(forward * growth))),
+                );
+            }
+        }
+        vectorized!(simd => {
+            let mut total = 0.0;
+            for (panel, held) in quadrature.panels.iter().zip(held.iter()) {
+                let held = Lanes::load(simd, held);
+                total += (held * Lanes::load(simd, &panel.chances)).sum();
                 if may_exercise {
-                    Line::exercise(self.problem.side()).at(exp(start + log_return)) - held
-                } else {
-                    -1.0
-                },
-            )
-        };
-        let mut total = 0.0;
-        let mut mass = 0.0;
-        for (from, to) in draw_panels(shift, 3) {
-            let first = at_close(from).1;
-            let last = at_close(to).1;
-            let rising = |draw: f64| last.signum() * at_close(draw.clamp(from, to)).1;
-            let kink =
-                (first * last < 0.0).then(|| find_root(rising, 0.5 * (from + to), 0.5 * (to - from), 1e-9)).flatten();
-            let kink = kink.map(|kink| kink.clamp(from, to));
-            let pieces = [(from, kink.unwrap_or(to))].into_iter().chain(kink.map(|kink| (kink, to)));
-            for (draw, weight) in pieces.flat_map(|(from, to)| gauss_legendre(from, to, 1)) {
-                let (held, gain) = at_close(draw);
-                let chance = weight * normal_pdf(draw + shift);
-                (total, mass) = (total + chance * (held + gain.max(0.0)), mass + chance);
+                    let paid = Lanes::load(simd, &panel.growths) * (forward * exercise.slope) + exercise.constant;
+                    total += quadrature.positive_part(simd, panel, paid - held);
+                }
             }
-        }
-        discount * total / mass
+            total
+        })
     }
+}
+
+/// Whether the payoff's kink is still sharp at one of the next two closes.
+fn is_sharp(problem: &Problem) -> bool {
+    problem.timeline.whole_days() < 3
 }

@@ -6,8 +6,9 @@ use rayon::prelude::*;
 
 use super::domain::{Domain, Sizing};
 use super::kernel::{Geometry, Kernel};
+use super::legs::Step;
 use super::surface::Surface;
-use super::sweep::{Step, Sweep};
+use super::sweep::Sweep;
 use crate::cancel::Cancel;
 use crate::market::Side;
 use crate::model::{Dynamics, VarianceState};
@@ -68,14 +69,14 @@ impl Band {
     ) -> Vec<(usize, Vec<f64>)> {
         let kernel = Kernel::new(dynamics, self.geometry, cancel);
         let day = Step::even(0.0, 0.0, None);
-        let mut sweep = Sweep::from_expiry(&kernel, Side::Put, false, &day);
-        let mut swept = 1;
+        let mut sweep = Sweep::at_expiry(&kernel, Side::Put, 0.0, self.geometry.prices.count);
+        let mut swept = 0;
         let mut results = Vec::with_capacity(self.smiles.len());
         for alike in self.smiles.chunk_by(|&a, &b| smiles[a].days == smiles[b].days) {
             for _ in std::mem::replace(&mut swept, smiles[alike[0]].days)..swept {
                 sweep.step_back(&day, cancel);
             }
-            let surface = Surface::new(&mut sweep, self.geometry, false);
+            let surface = Surface::new(&mut sweep, false);
             for &i in alike {
                 let variance = states[smiles[i].state].next_variance;
                 let value = |&log_strike: &f64| match (self.reach.0..self.reach.1).contains(&-log_strike) {

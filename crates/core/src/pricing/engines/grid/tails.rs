@@ -33,6 +33,10 @@ impl Line {
         Self { constant: self.constant - other.constant, slope: self.slope - other.slope }
     }
 
+    pub fn plus(self, other: Self, weight: f64) -> Self {
+        Self { constant: self.constant + weight * other.constant, slope: self.slope + weight * other.slope }
+    }
+
     fn before_drop(self, dividend: f64) -> Self {
         Self { constant: self.at(-dividend), ..self }
     }
@@ -70,6 +74,19 @@ impl Tails {
             if Line::exercise(side).at(price) > line.at(price) { Line::exercise(side) } else { line }
         };
         Self { left: better(self.left, lowest), right: better(self.right, highest) }
+    }
+
+    /// The most that exercise can add to the value of holding on, at any price on the axis, as a share of the larger
+    /// of price and strike. The tail in the money is what exercise on some later day is worth, and so a lower bound.
+    pub fn most_gained(self, side: Side, (lowest, highest): (f64, f64)) -> f64 {
+        let (held, deepest) = if side == Side::Put { (self.left, lowest) } else { (self.right, highest) };
+        let gain = Line::exercise(side).minus(held);
+        gain.at(1.0).max(gain.at(deepest) / deepest.max(1.0))
+    }
+
+    /// Whether a call is better held than exercised at every price up to this one.
+    pub fn is_held_up_to(self, price: f64) -> bool {
+        self.most_gained(Side::Call, (0.0, price)) <= 0.0
     }
 
     pub fn before_drop(self, dividend: f64, (lowest, highest): (f64, f64)) -> Self {
