@@ -86,6 +86,9 @@ fn american(criterion: &mut Criterion) {
     let mut group = criterion.benchmark_group("american");
     group.bench_function("least-squares", valuation(models::ngarch(), vec![put(100, 126)], least_squares, false));
     group.bench_function("grid-chain", valuation(models::ngarch(), chain, Method::default(), false));
+    // The fit to the S&P 500 from 1999 to 2018, whose persistence is 0.992.
+    let index = models::model(Family::Ngarch, &[2.114e-6, 0.0754, 0.7835, 1.327], 0.0);
+    group.bench_function("index-two-years", valuation(index, vec![put(100, 504)], Method::default(), false));
 }
 
 fn simulation(criterion: &mut Criterion) {

@@ -18,6 +18,7 @@ from pathlib import Path
 from typing import Any
 
 import arch
+import chain
 import hngoption
 import numpy as np
 import QuantLib as ql
@@ -134,6 +135,7 @@ def print_pricing() -> None:
         ("NGARCH put by least squares", BEST["american/least-squares"], american),
         ("The same", BEST["american/least-squares"], short),
         ("100 American puts on the grid, new model", BEST["american/grid-chain"], american),
+        ("Two-year American index put, new model", BEST["american/index-two-years"], american),
     ]:
         row(work, duration(own), peer, duration(theirs), f"{theirs / own:,.1f}")
 
@@ -212,7 +214,7 @@ def cargo_bench(*arguments: str) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, help="the directory with closes_sp500.csv and quotes_spx_2019.csv")
+    parser.add_argument("data", type=Path, help="the directory of real data that tests/data/README.md lists")
     parser.add_argument("--load", action="store_true", help="run the load tests too")
     arguments = parser.parse_args()
     closes, quotes = arguments.data / "closes_sp500.csv", arguments.data / "quotes_spx_2019.csv"
@@ -221,6 +223,7 @@ def main() -> None:
     returns = np.diff(np.log(prices))
 
     cargo_bench("headline", "--no-run")
+    chain.build()
     with quote_fits.serving(GARCHD, "--demo") as (_, status):
         idle = quote_fits.megabytes(status, "VmRSS")
     every_core = os.sched_getaffinity(0)
@@ -238,12 +241,14 @@ def main() -> None:
     print_pricing()
     print(f"\nA 100-day European NGARCH price takes {duration(BEST['quote/european-uncached'])} with a new model.")
     print(f"An idle server with the demo underlyings holds {idle:.0f} MB.")
+    chain.print_table(arguments.data, ROUNDS)
     print_fits(fits, likelihoods)
     print_quote_fits(count, memory)
     print_scaling()
     os.sched_setaffinity(0, every_core)
     cargo_bench("scaling")
     if arguments.load:
+        os.environ["MARKET_DATA"] = str(arguments.data.resolve())
         cargo_bench("loadtest")
 
 

@@ -3,7 +3,8 @@
 use std::time::Instant;
 
 use garchd::api::{self, contract::Maturity};
-use serde_json::json;
+use garchd::market::Date;
+use serde_json::{Value, json};
 
 use crate::support::process::{RUNTIME, Server};
 use crate::support::{number, simulated_closes};
@@ -51,6 +52,58 @@ fn revalue(server: &Server, count: usize, spot: f64) -> f64 {
         setup: None,
         positions: (first..first + 4000).map(position).collect(),
     });
+    seconds(server, messages, count)
+}
+
+/// American options with Greeks under ten scenarios, on shares that pay quarterly dividends. Each has eight expiries out to a
+/// year, and the positions come in no order.
+pub fn american_positions() -> bool {
+    let mut server = Server::start();
+    let closes = simulated_closes(250, 1);
+    let spot = number(&closes[249]["close"]);
+    let today: Date = closes[249]["date"].as_str().unwrap().parse().unwrap();
+    let after = move |days: usize| (today + jiff::Span::new().days(days as i64)).to_string();
+    for i in 0..100 {
+        let name = format!("U{i}");
+        let model = json!({"ngarch": {"omega": 2e-5 + 2e-7 * i as f64, "alpha": 0.07, "beta": 0.75, "gamma": 1.0}});
+        server.filter(json!({"underlying": name, "observations": closes, "model": model, "rate": 0.03})).unwrap();
+        let dividend = |quarter| json!({"ex_date": after(3 + 7 * (i % 12) + 91 * quarter), "amount": spot * (0.003 + 5e-5 * i as f64)});
+        server.set_market(json!({"underlying": name, "market": {"dividends": {"dividends": Value::from_iter((0..4).map(dividend))}}})).unwrap();
+    }
+    let shifts = [-0.1, -0.05, -0.02, 0.0, 0.02, 0.05].map(|spot| json!({"shift": {"spot": spot}}));
+    let others = [
+        json!({"shift": {"volatility": 0.25}}),
+        json!({"shift": {"spot": -0.15, "volatility": 0.5}}),
+        json!({"shift": {"rate": 0.01}}),
+        json!({"days_passed": 1}),
+    ];
+    let setup: api::RevalueSetup = api::from_json(&json!({"scenarios": ([&shifts[..], &others].concat())})).unwrap();
+    let [few_underlyings, few_positions, whole] =
+        [(10, 100_000), (100, 20_000), (100, 100_000)].map(|(underlyings, count)| {
+            server.restart(&[]);
+            let position = |i: usize| api::Position {
+                id: i.to_string(),
+                underlying: format!("U{}", i % underlyings),
+                contract: Some(api::Contract {
+                    r#type: 1 + (i / underlyings % 2) as i32,
+                    exercise: api::Exercise::American.into(),
+                    strike: spot * (0.75 + 0.005 * (i % 101) as f64),
+                    maturity: Some(Maturity::Expiry(after(7 * [1, 2, 4, 8, 13, 26, 39, 52][i / underlyings / 2 % 8]))),
+                    ..Default::default()
+                }),
+                quantity: 100.0,
+            };
+            let message =
+                api::RevalueRequest { setup: Some(setup.clone()), positions: (0..count).map(position).collect() };
+            let seconds = seconds(&server, [message].into_iter(), count);
+            let megabytes = server.megabytes("VmHWM");
+            println!("  {count} positions on {underlyings} underlyings: {seconds:.1} s, at most {megabytes:.0} MB");
+            (seconds, megabytes)
+        });
+    whole.1 < 1024.0 && whole.0 < 1.5 * few_positions.0 && few_underlyings.0 < 0.5 * whole.0
+}
+
+fn seconds(server: &Server, messages: impl Iterator<Item = api::RevalueRequest> + Send + 'static, count: usize) -> f64 {
     let start = Instant::now();
     RUNTIME.block_on(async {
         let mut client = api::garch_service_client::GarchServiceClient::new(server.channel.clone());

@@ -4,6 +4,7 @@
 #![allow(clippy::disallowed_methods, reason = "the platform's maths serves a simulated history")]
 
 mod book;
+mod chain;
 mod faults;
 mod generator;
 mod quotes;
@@ -16,12 +17,15 @@ use std::process::ExitCode;
 /// A scenario prints its figures, and says whether they meet the target.
 type Scenario = (&'static str, fn() -> bool);
 
-const SCENARIOS: [Scenario; 8] = [
+const SCENARIOS: [Scenario; 11] = [
     ("throughput", quotes::throughput),
     ("priority", quotes::priority),
     ("overload", quotes::overload),
     ("cancel", quotes::cancel),
     ("book", book::million_positions),
+    ("american-book", book::american_positions),
+    ("chain", chain::steps),
+    ("ticks", chain::ticks),
     ("writes", faults::writes),
     ("kill", faults::kill),
     ("no-room", faults::no_room),

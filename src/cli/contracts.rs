@@ -11,7 +11,7 @@ use garchd_api::rpc::{self, OptionType, contract::Maturity};
 use garchd_core::error::at_most;
 use garchd_core::limits;
 use garchd_core::market::Date;
-use garchd_files::{FileFlags, Kind, Sheet, date, side_word};
+use garchd_files::{FileFlags, Kind, Role, Row, Sheet, date, side_word};
 
 #[derive(Args)]
 #[command(next_help_heading = "Contracts")]
@@ -27,7 +27,7 @@ pub(super) struct ContractFlags {
     #[command(flatten)]
     style: Style,
     /// A file with option symbols, or the columns type, strike, and expiry or trading_days; optionally id, exercise and
-    /// settlement, and date, spot, rate and yield, which flags override
+    /// settlement, bid and ask, and date, spot, rate and yield, which flags override
     #[arg(long, value_name = "FILE", conflicts_with_all = ["strike", "days", "types"])]
     contracts: Option<PathBuf>,
 }
@@ -43,16 +43,38 @@ struct Maturities {
     expiry: Vec<Date>,
 }
 
+/// A contract to value.
+pub(super) struct Listed {
+    pub contract: rpc::Contract,
+    pub market: rpc::Market,
+    /// A file's, to show beside the price.
+    pub bid: Option<f64>,
+    pub ask: Option<f64>,
+}
+
 impl ContractFlags {
+    pub fn reads_standard_input(&self) -> bool {
+        self.contracts.as_ref().is_some_and(|path| path.as_os_str() == "-")
+    }
+
     /// Each contract, with its own market: `market` where that is set, else what the file says.
-    pub fn read(&self, market: &rpc::Market, files: &FileFlags) -> Result<Vec<(rpc::Contract, rpc::Market)>> {
+    pub fn read(&self, market: &rpc::Market, files: &FileFlags) -> Result<Vec<Listed>> {
         if let Some(path) = &self.contracts {
             ensure!(self.maturity.expiry.len() <= 1, "--contracts takes one --expiry, for a file that gives none");
             let sheet = Sheet::read(path, Kind::Contracts, files, super::output::tell)?;
             let market = with_heading(&sheet, market.clone());
             let mut reader =
                 ContractReader::new(&sheet, &self.style).with_expiry(self.maturity.expiry.first().copied())?;
-            let read = |row| Ok((reader.read(&row)?, RowMarket::read(&row)?.under(market.clone())));
+            let read = |row: Row| {
+                // They are only shown, so one that cannot be read is left blank.
+                let [bid, ask] = [Role::Bid, Role::Ask].map(|role| row.number(role).ok().flatten());
+                Ok(Listed {
+                    contract: reader.read(&row)?,
+                    market: RowMarket::read(&row)?.under(market.clone()),
+                    bid,
+                    ask,
+                })
+            };
             let contracts = sheet.rows().map(read).collect::<Result<_>>()?;
             reader.finish();
             return Ok(contracts);
@@ -64,11 +86,12 @@ impl ContractFlags {
         let mut contracts = Vec::new();
         for maturity in maturities {
             for &option_type in &self.types {
-                contracts.extend(
-                    self.strike
-                        .iter()
-                        .map(|&strike| (self.style.contract(option_type, strike, maturity.clone()), market.clone())),
-                );
+                contracts.extend(self.strike.iter().map(|&strike| Listed {
+                    contract: self.style.contract(option_type, strike, maturity.clone()),
+                    market: market.clone(),
+                    bid: None,
+                    ask: None,
+                }));
             }
         }
         Ok(contracts)

@@ -118,7 +118,8 @@ fn describe(underlying: rpc::Underlying, log_likelihood: Option<f64>) -> Table {
     let variances = [underlying.state.as_ref().map(|state| state.next_variance), underlying.realized_variance];
     let [filtered, realized] =
         variances.map(|variance| variance.map(|daily| volatility(daily, &underlying)).unwrap_or_default());
-    Table::of_facts(vec![
+    let market = super::set_market::describe(underlying.market.as_ref());
+    let facts = vec![
         ("underlying", underlying.name),
         ("version", underlying.version.to_string()),
         ("closes", underlying.observation_count.to_string()),
@@ -131,5 +132,6 @@ fn describe(underlying: rpc::Underlying, log_likelihood: Option<f64>) -> Table {
         ("realized volatility", realized),
         ("unusable since", underlying.unusable_since),
         ("log-likelihood", log_likelihood.map(|value| format!("{value:.3}")).unwrap_or_default()),
-    ])
+    ];
+    Table::of_facts(facts.into_iter().chain(market).collect())
 }

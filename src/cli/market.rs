@@ -103,6 +103,15 @@ pub(super) struct MarketFlags {
     /// Value during the day, with this share of its variance still to come
     #[arg(long, value_name = "SHARE")]
     remaining: Option<f64>,
+    /// Value during the day, at the exchange's local time, as in 14:30, or at an instant, as in 2026-03-13T18:30:00Z
+    #[arg(long, conflicts_with = "remaining")]
+    time: Option<String>,
+    /// The share of a whole day's variance that a half day carries [default: 1]
+    #[arg(long, value_name = "SHARE")]
+    half_day_weight: Option<f64>,
+    /// Leave out the stored dividends, curves and forwards
+    #[arg(long)]
+    ignore_stored_market: bool,
     /// Any fields of the API's Market, such as curves and forwards; the flags above override them
     #[arg(long, value_name = "JSON|@FILE", value_parser = message::<rpc::Market>)]
     market: Option<rpc::Market>,
@@ -165,9 +174,11 @@ impl MarketFlags {
             ref values => Ok(values.first().copied()),
         };
         let dividends = values_for(&self.dividend, name);
-        let intraday = self
-            .remaining
-            .map(|remaining| rpc::Intraday { remaining: Some(remaining), ..base.intraday.unwrap_or_default() });
+        let intraday = (self.remaining.is_some() || self.time.is_some()).then(|| rpc::Intraday {
+            remaining: self.remaining,
+            time: self.time.clone().unwrap_or_default(),
+            previous_close: base.intraday.as_ref().and_then(|intraday| intraday.previous_close),
+        });
         Ok(rpc::Market {
             spot: one("--spot", &self.spot)?.or(base.spot),
             futures: self.futures || base.futures,
@@ -182,6 +193,8 @@ impl MarketFlags {
             valuation_date: self.valuation_date.map_or(base.valuation_date, |date| date.to_string()),
             calendar: self.calendar.clone().unwrap_or(base.calendar),
             intraday: intraday.or(base.intraday),
+            half_day_weight: self.half_day_weight.or(base.half_day_weight),
+            ignore_stored_market: self.ignore_stored_market || base.ignore_stored_market,
             ..base
         })
     }

@@ -14,6 +14,7 @@ mod filter;
 mod forms;
 mod history;
 mod market;
+mod market_files;
 mod output;
 mod positions;
 mod progress;
@@ -23,8 +24,11 @@ mod report;
 mod revalue;
 mod scenarios;
 mod scores;
+mod set_market;
 mod style;
 mod value;
+mod value_table;
+mod watch;
 
 use std::io::{self, Write};
 use std::process::ExitCode;
@@ -46,6 +50,8 @@ enum Command {
     Serve(admin::Serve),
     /// Store closes under a name, and advance its model's variance
     Filter(filter::Filter),
+    /// Store dividends, curves or forwards, for the requests that name none
+    SetMarket(set_market::SetMarket),
     /// Show a stored underlying
     Show(filter::Show),
     /// List stored underlyings, or the versions of one
@@ -60,6 +66,8 @@ enum Command {
     Price(value::Value),
     /// Value options, with their sensitivities
     Greeks(value::Value),
+    /// Show a live chain, with spots from standard input
+    Watch(watch::Watch),
     /// Value a book of positions under scenarios, as CSV
     Revalue(revalue::Revalue),
     /// Forecast variance
@@ -112,6 +120,8 @@ async fn execute(command: Command) -> Result<()> {
         Command::Delete(command) => command.run().await,
         Command::Revalue(command) => command.run().await,
         Command::Filter(command) => command.run().await,
+        Command::SetMarket(command) => command.run().await,
+        Command::Watch(command) => command.run().await,
         Command::Show(command) => command.run().await,
         Command::Calibrate(command) => command.run().await,
         Command::Evaluate(command) => command.run().await,

@@ -6,7 +6,8 @@ use anyhow::Result;
 use comfy_table::{CellAlignment, presets};
 
 /// The server's advice names fields. These are the flags that set them.
-const FLAGS: [(&str, &str); 6] = [
+const FLAGS: [(&str, &str); 7] = [
+    ("until SetMarket clears it", "garchd set-market NAME --clear"),
     ("set allow_corrections", "--allow-corrections"),
     ("set unconstrained", "--unconstrained"),
     ("set force", "--force"),

@@ -80,7 +80,7 @@ impl Backend {
                     request.weight_by_spread,
                     request.method,
                 )?;
-                let chains = self.chains(&request.chains, &history)?;
+                let chains = self.chains(&request.chains, &history, request.rate)?;
                 let fit = fit_quotes_with(&specification, target, &criterion, &history.closes, &chains, monitor)?;
                 specification.initial_variance = fit.initial_variance;
                 let verdict = Verdict::of_quotes(&fit);
@@ -130,7 +130,7 @@ impl Backend {
         let quotes: usize = request.chains.iter().map(|chain| chain.quotes.len()).sum();
         at_most("models", quotes * contenders.len(), limits::EVALUATED_QUOTES)
             .map_err(|error| Error::invalid("models", format!("times quotes, {}", error.message())))?;
-        let chains = self.chains(&request.chains, &history)?;
+        let chains = self.chains(&request.chains, &history, request.rate)?;
         let mut evaluation = evaluate(&contenders, &protocol, &history.closes, &chains, monitor)?;
         evaluation.warnings.splice(..0, history.warnings(request.rate));
         Ok(wire::evaluation::encode(evaluation, request))
@@ -165,8 +165,12 @@ impl Backend {
         Ok(History { returns: log_returns(&closes)?, stored, closes, rate, calendar })
     }
 
-    fn chains(&self, chains: &[rpc::Chain], history: &History) -> Result<Vec<Chain>> {
+    /// A rate that the request sent overrules a stored curve.
+    fn chains(&self, chains: &[rpc::Chain], history: &History, sent_rate: Option<f64>) -> Result<Vec<Chain>> {
+        let mut market = history.stored.as_ref().map(|stored| stored.market.clone()).unwrap_or_default();
+        market.rate_curve.retain(|_| sent_rate.is_none());
         let defaults = Defaults {
+            market: Some(&market),
             rate: Some(history.rate),
             calendar: history.calendar.name(),
             ..super::stored::defaults(history.stored.as_deref())

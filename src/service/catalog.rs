@@ -72,12 +72,12 @@ fn page_size(given: u32) -> Result<usize> {
     at_most("page_size", given as usize, limits::PAGE).map(|()| if given == 0 { USUAL_PAGE } else { given as usize })
 }
 
-/// Without their past days, which can run to thousands.
+/// Without their past days and their markets, which can run to thousands of numbers.
 fn summaries(underlyings: Vec<Arc<Underlying>>, count: usize, calendars: &Calendars) -> Vec<rpc::Underlying> {
     let summary = |underlying: &Arc<Underlying>| {
         let mut message = super::stored::encode(underlying, calendars);
         message.state.iter_mut().for_each(|state| state.past_days = Vec::new());
-        message
+        rpc::Underlying { market: None, ..message }
     };
     underlyings.iter().take(count).map(summary).collect()
 }

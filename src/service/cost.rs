@@ -13,7 +13,7 @@ pub(super) const REWIND: f64 = 1e-2;
 
 const PER_CONTRACT: f64 = 3e-6;
 const PER_PATH_STEP: f64 = 3e-9;
-const PER_AMERICAN_VOLATILITY: f64 = 5e-4;
+const PER_AMERICAN_VOLATILITY: f64 = 5e-5;
 /// A sweep's day, times the chance that it is not cached.
 const PER_SWEPT_DAY: f64 = 2e-5;
 

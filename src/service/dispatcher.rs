@@ -7,6 +7,7 @@ use garchd_core::cancel::Cancel;
 use tonic::{Response, Status};
 
 use super::admission::{Pool, Pools};
+use super::rebuild::Rebuilder;
 use super::streams::Streams;
 use super::{Backend, cost};
 
@@ -17,6 +18,9 @@ pub(super) struct Dispatcher {
     pub backend: Arc<Backend>,
     pub pools: Arc<Pools>,
     pub streams: Arc<Streams>,
+    /// Streams that last all day have an allowance of their own.
+    pub watches: Arc<Streams>,
+    pub rebuilder: Arc<Rebuilder>,
 }
 
 impl Dispatcher {

@@ -26,6 +26,7 @@ impl Backend {
             allow_corrections: request.allow_corrections,
             expected_version: request.expected_version,
             include_path: request.include_path,
+            market: None,
         };
         let before = self.store.latest(&request.underlying)?;
         let Revision { underlying, closes, path, mut warnings } = match request.underlying.as_str() {

@@ -34,7 +34,7 @@ impl Dispatcher {
 
     async fn source(&self, source: Option<&rpc::Source>, market: Option<&rpc::Market>) -> Result<Source, Status> {
         let source = self.find(source).await?;
-        match source.cutoff(market) {
+        match source.cutoff(market, &self.backend.calendars) {
             None => Ok(source),
             cutoff => {
                 Ok(self.on_store(cost::REWIND, move |backend| backend.rewind(source, cutoff)).await?.into_inner())
@@ -42,34 +42,37 @@ impl Dispatcher {
         }
     }
 
-    async fn value(&self, request: rpc::PriceRequest, greeks: bool) -> Result<(rpc::PriceRequest, Answers), Status> {
+    /// It gives the contracts back, for their ids.
+    async fn value(&self, request: rpc::PriceRequest, greeks: bool) -> Result<(Vec<rpc::Contract>, Answers), Status> {
         let source = self.source(request.source.as_ref(), request.market.as_ref()).await?;
         let is_simulated = request.method.is_some_and(|method| method.engine() == rpc::Engine::MonteCarlo);
         if request.contracts.len() <= IN_PLACE_CONTRACTS && !is_simulated {
             let cancel = Cancel::Impatient;
             match cancel.catch(|| self.backend.value(&source, &request, greeks, &cancel)) {
                 Err(error) if error.kind() == ErrorKind::Cancelled => {}
-                answers => return Ok((request, answers?)),
+                answers => return Ok((request.contracts, answers?)),
             }
         }
         let cost = source.cost_of(&request, greeks)?;
         let job = move |backend: &Backend, cancel: &Cancel| {
-            backend.value(&source, &request, greeks, cancel).map(|answers| (request, answers))
+            backend.value(&source, &request, greeks, cancel).map(|answers| (source, request, answers))
         };
-        self.run(self.pool_for(cost), cost, job).await
+        let (source, request, answers) = self.run(self.pool_for(cost), cost, job).await?;
+        self.remember(&source, &request, greeks, &answers);
+        Ok((request.contracts, answers))
     }
 }
 
 #[tonic::async_trait]
 impl GarchService for Dispatcher {
     async fn price(&self, request: Request<rpc::PriceRequest>) -> Reply<rpc::PriceResponse> {
-        let (request, answers) = self.value(request.into_inner(), false).await?;
-        Ok(Response::new(answers.into_prices(request.contracts)))
+        let (contracts, answers) = self.value(request.into_inner(), false).await?;
+        Ok(Response::new(answers.into_prices(contracts)))
     }
 
     async fn greeks(&self, request: Request<rpc::GreeksRequest>) -> Reply<rpc::GreeksResponse> {
-        let (request, answers) = self.value(value::as_price_request(request.into_inner()), true).await?;
-        Ok(Response::new(answers.into_greeks(request.contracts)))
+        let (contracts, answers) = self.value(value::as_price_request(request.into_inner()), true).await?;
+        Ok(Response::new(answers.into_greeks(contracts.into_iter().map(|contract| contract.id))))
     }
 
     async fn filter(&self, request: Request<rpc::FilterRequest>) -> Reply<rpc::FilterResponse> {
@@ -145,6 +148,11 @@ impl GarchService for Dispatcher {
         self.on_store(cost::READ, move |backend| backend.delete_underlying(request.get_ref())).await
     }
 
+    async fn set_market(&self, request: Request<rpc::SetMarketRequest>) -> Reply<rpc::SetMarketResponse> {
+        require_writer(&request, true)?;
+        self.on_store(cost::READ, move |backend| backend.set_market(request.get_ref())).await
+    }
+
     async fn forecast(&self, request: Request<rpc::ForecastRequest>) -> Reply<rpc::ForecastResponse> {
         let request = request.into_inner();
         let source = self.source(request.source.as_ref(), request.market.as_ref()).await?;
@@ -186,6 +194,16 @@ impl GarchService for Dispatcher {
     async fn watch(&self, request: Request<rpc::WatchRequest>) -> Reply<Self::WatchStream> {
         self.pools.quotes.check_room()?;
         let subscription = super::watch::Subscription::new(self, request.into_inner()).await?;
-        self.streams.start(|outlet| subscription.run(self.clone(), outlet))
+        self.watches.start(|outlet| subscription.run(self.clone(), outlet))
+    }
+
+    type StreamQuotesStream = Stream<rpc::StreamQuotesResponse>;
+
+    async fn stream_quotes(
+        &self,
+        request: Request<Streaming<rpc::StreamQuotesRequest>>,
+    ) -> Reply<Self::StreamQuotesStream> {
+        self.pools.quotes.check_room()?;
+        self.watches.start(|outlet| super::stream_quotes::serve(self.clone(), request.into_inner(), outlet))
     }
 }

@@ -98,7 +98,7 @@ impl fmt::Debug for Gauges {
 
 impl Collector for Gauges {
     fn encode(&self, mut out: DescriptorEncoder) -> fmt::Result {
-        let Some(Dispatcher { backend, pools, streams }) = self.0.get() else {
+        let Some(Dispatcher { backend, pools, streams, watches, rebuilder }) = self.0.get() else {
             return one(&mut out, "garchd_store_up", "Whether the database can be reached", ConstGauge::new(0));
         };
         let pools = pools.all().map(|pool| (pool, *pool.load()));
@@ -108,7 +108,15 @@ impl Collector for Gauges {
         each(&mut out, "garchd_queue_wait_seconds", "The wait that a new job would have", "lane", &waits)?;
         let shed = pools.map(|(pool, load)| (pool.name, ConstCounter::new(load.shed)));
         each(&mut out, "garchd_shed", "Jobs refused for a full queue", "lane", &shed)?;
-        one(&mut out, "garchd_streams", "Open streams", ConstGauge::new(streams.open() as i64))?;
+        one(&mut out, "garchd_streams", "Open streams", ConstGauge::new((streams.open() + watches.open()) as i64))?;
+        one(
+            &mut out,
+            "garchd_watches",
+            "Those of them that follow an underlying",
+            ConstGauge::new(watches.open() as i64),
+        )?;
+        let rebuilt = ConstCounter::new(rebuilder.rebuilt.load(std::sync::atomic::Ordering::Relaxed));
+        one(&mut out, "garchd_rebuilt_chains", "Chains that were valued ahead, after a new version", rebuilt)?;
 
         let (bytes, entries, builds) = backend.pricer.cache_usage();
         one(&mut out, "garchd_cache_bytes", "Memory in the pricing cache", ConstGauge::new(bytes as i64))?;

@@ -41,6 +41,9 @@ impl Verdict {
 
     /// A fit may have had its forwards from parity, or from its chains' markets. Later quotes have only what is stored.
     fn yield_warning(&self, stored: &Underlying) -> Option<String> {
+        if stored.market.dividends.is_some() || !stored.market.yield_curve.is_empty() {
+            return None;
+        }
         let implied = self.forward.filter(|implied| !implied.agrees_with(stored.rate, stored.dividend_yield))?;
         Some(format!(
             "quotes will default to the stored yield of {}, which put-call parity contradicts; send the dividends or the \

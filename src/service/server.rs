@@ -17,6 +17,7 @@ use tonic_health::server::{HealthReporter, HealthService};
 use super::admission::Pools;
 use super::dispatcher::Dispatcher;
 use super::metrics::Metrics;
+use super::rebuild::Rebuilder;
 use super::streams::Streams;
 use super::{Backend, Settings, layers, telemetry};
 use garchd_api::rpc::DESCRIPTORS;
@@ -69,9 +70,14 @@ pub(crate) async fn serve(settings: Settings, demo: bool) -> Result<()> {
     let (threads, background_threads) = settings.threads();
     let pools =
         Pools::new(threads, background_threads, Duration::from_millis(settings.quote_queue_milliseconds.into()))?;
-    let dispatcher =
-        Dispatcher { backend, pools: Arc::new(pools), streams: Arc::new(Streams::new(settings.max_streams as usize)) };
-    let streams = metrics.dispatcher.get_or_init(|| dispatcher.clone()).streams.clone();
+    let dispatcher = Dispatcher {
+        backend,
+        pools: Arc::new(pools),
+        streams: Arc::new(Streams::new(settings.max_streams as usize)),
+        watches: Arc::new(Streams::new(settings.max_watches.unwrap_or(settings.max_streams) as usize)),
+        rebuilder: Arc::new(Rebuilder::new(settings.rebuilt_chains as usize)),
+    };
+    let watches = metrics.dispatcher.get_or_init(|| dispatcher.clone()).watches.clone();
 
     let request_bytes = (settings.request_megabytes as usize) << 20;
     let services = layers::wrap(services(dispatcher, &health)?, metrics, access.tokens, request_bytes);
@@ -91,7 +97,7 @@ pub(crate) async fn serve(settings: Settings, demo: bool) -> Result<()> {
 
     set_ready(&health, false).await;
     tokio::time::sleep(Duration::from_secs(settings.drain_delay_seconds.into())).await;
-    streams.draining.send_replace(true);
+    watches.draining.send_replace(true);
     drop(drain);
     // An open stream would hold the server for ever.
     match tokio::time::timeout(Duration::from_secs(settings.shutdown_seconds.into()), server).await {

@@ -6,7 +6,7 @@ use super::{Backend, cost};
 use garchd_api::rpc;
 use garchd_api::wire;
 use garchd_core::error::{Error, Result};
-use garchd_core::market::{Date, Market, parse_date};
+use garchd_core::market::{Calendars, Date, Market};
 use garchd_core::model::{Model, VarianceState};
 use garchd_core::risk::ModelSource;
 use garchd_store::Underlying;
@@ -43,10 +43,13 @@ impl Source {
     }
 
     /// The last day whose close a historical market may know, if the stored state is from after it.
-    pub fn cutoff(&self, market: Option<&rpc::Market>) -> Option<Date> {
-        let as_of = self.stored()?.as_of?;
+    pub fn cutoff(&self, market: Option<&rpc::Market>, calendars: &Calendars) -> Option<Date> {
+        let stored = self.stored()?;
+        let as_of = stored.as_of?;
         let market = market.filter(|market| market.historical)?;
-        let date = parse_date("", &market.valuation_date).ok()?;
+        let calendar =
+            calendars.find(if market.calendar.is_empty() { &stored.calendar } else { &market.calendar }).ok()?;
+        let date = wire::market::moment(market, Some(as_of), &calendar).ok()?.0?;
         let cutoff = if market.intraday.is_some() { date.yesterday().ok()? } else { date };
         (cutoff < as_of).then_some(cutoff)
     }
@@ -90,15 +93,19 @@ impl Backend {
 
     /// The market with the source's defaults filled in, and warnings if the stored state does not suit it.
     pub(super) fn market(&self, market: Option<&rpc::Market>, source: &Source) -> Result<(Market, Vec<String>)> {
-        let market = wire::market::decode(
-            market.unwrap_or(&rpc::Market::default()),
-            super::stored::defaults(source.stored()),
-            &self.calendars,
-        )
-        .map_err(|error| error.within("market"))?;
+        let usual = rpc::Market::default();
+        let given = market.unwrap_or(&usual);
+        let market = wire::market::decode(given, super::stored::defaults(source.stored()), &self.calendars)
+            .map_err(|error| error.within("market"))?;
         let warnings = source.stored().into_iter().flat_map(|stored| {
             let spacing = stored.recent.and_then(|recent| recent.spacing_warning(&market));
-            [age_warning(stored, &market), stored.state_warning(), spacing, self.outage_warning()]
+            [
+                age_warning(stored, &market),
+                dividend_warning(stored, given, &market),
+                stored.state_warning(),
+                spacing,
+                self.outage_warning(),
+            ]
         });
         let warnings = warnings.flatten().collect();
         Ok((market, warnings))
@@ -120,5 +127,23 @@ fn age_warning(underlying: &Underlying, market: &Market) -> Option<String> {
         missing => Some(format!(
             "the stored state is stale: it is as of {as_of}, and a valuation on {date} needs {missing} more closes"
         )),
+    }
+}
+
+/// For dividends that may be in other shares than the spot, or be counted twice.
+fn dividend_warning(underlying: &Underlying, given: &rpc::Market, market: &Market) -> Option<String> {
+    let unnamed = wire::market::unnamed(given);
+    let Underlying { last_close, market: stored, .. } = underlying;
+    if market.dividends.is_empty() {
+        None
+    } else if unnamed.dividends && !(0.7..1.43).contains(&(market.spot / last_close)) {
+        Some(format!(
+            "the spot is far from the last close of {last_close}, whose shares the stored dividends are for; after a \
+             split, send the dividends until its close is stored"
+        ))
+    } else if !unnamed.dividends && unnamed.yields && stored.forwards.is_some() {
+        Some("the yields come from the stored forwards, which may already allow for these dividends".to_owned())
+    } else {
+        None
     }
 }

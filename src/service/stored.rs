@@ -2,7 +2,7 @@
 
 use garchd_api::rpc;
 use garchd_api::wire::market::Defaults;
-use garchd_api::wire::{date_text, model};
+use garchd_api::wire::{date_text, model, stored_market};
 use garchd_core::market::{Calendar, Calendars};
 use garchd_store::Underlying;
 
@@ -13,6 +13,7 @@ pub(super) fn defaults(stored: Option<&Underlying>) -> Defaults<'_> {
         rate: Some(stored.rate),
         dividend_yield: Some(stored.dividend_yield),
         calendar: &stored.calendar,
+        market: Some(&stored.market),
     })
 }
 
@@ -34,5 +35,6 @@ pub(super) fn encode(underlying: &Underlying, calendars: &Calendars) -> rpc::Und
         days_per_year: calendars.find(&underlying.calendar).unwrap_or_else(|_| Calendar::weekdays()).days_per_year(),
         unusable_since: date_text(underlying.unusable_since()),
         realized_variance: underlying.recent.and_then(|recent| recent.variance()),
+        market: stored_market::encode(&underlying.market),
     }
 }

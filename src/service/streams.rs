@@ -46,6 +46,15 @@ impl Streams {
         self.limit - self.places.available_permits()
     }
 
+    /// For a stream that would never end by itself.
+    pub async fn until_draining(&self, work: impl Future<Output = Result<(), Status>>) -> Result<(), Status> {
+        let mut draining = self.draining.subscribe();
+        tokio::select! {
+            ending = work => ending,
+            _ = draining.wait_for(|&is_draining| is_draining) => Err(Status::unavailable("the server is stopping; watch again")),
+        }
+    }
+
     /// Runs a producer until it ends, fails, or its reader leaves.
     pub fn start<M: Send + 'static, F: Future<Output = Result<(), Status>> + Send + 'static>(
         &self,

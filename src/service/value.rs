@@ -8,7 +8,7 @@ use garchd_core::cancel::Cancel;
 use garchd_core::error::{Result, at_most};
 use garchd_core::limits;
 use garchd_core::market::Contract;
-use garchd_core::pricing::{Request, Valuation};
+use garchd_core::pricing::{Engine, Request, Valuation};
 
 pub(super) struct Answers {
     /// One for each contract.
@@ -59,6 +59,11 @@ impl Backend {
 }
 
 impl Answers {
+    /// Whether the cache holds sweeps that spare the same request its work.
+    pub fn used_the_grid(&self) -> bool {
+        self.results.iter().flatten().any(|valuation| valuation.engine == Engine::Grid)
+    }
+
     pub fn into_prices(self, contracts: Vec<rpc::Contract>) -> rpc::PriceResponse {
         let result = |(contract, valuation): (rpc::Contract, Result<Valuation>)| {
             let outcome = match valuation {
@@ -71,8 +76,8 @@ impl Answers {
         rpc::PriceResponse { results, version: self.version, warnings: self.warnings }
     }
 
-    pub fn into_greeks(self, contracts: Vec<rpc::Contract>) -> rpc::GreeksResponse {
-        let result = |(rpc::Contract { id, .. }, valuation): (_, Result<Valuation>)| match valuation {
+    pub fn into_greeks(self, ids: impl Iterator<Item = String>) -> rpc::GreeksResponse {
+        let result = |(id, valuation): (_, Result<Valuation>)| match valuation {
             Ok(valuation) => greeks_response::Result {
                 id,
                 valuation: Some(wire::valuation::encode(&valuation)),
@@ -82,7 +87,7 @@ impl Answers {
             },
             Err(error) => greeks_response::Result { id, error: Some(error.into()), ..Default::default() },
         };
-        let results = contracts.into_iter().zip(self.results).map(result).collect();
+        let results = ids.zip(self.results).map(result).collect();
         rpc::GreeksResponse { results, version: self.version, warnings: self.warnings }
     }
 }

@@ -1,4 +1,4 @@
-//! `Watch`.
+//! `Watch`, and the chain that it shares with `StreamQuotes`.
 
 use std::sync::Arc;
 
@@ -11,11 +11,13 @@ use super::streams::Outlet;
 use garchd_api::rpc;
 use garchd_core::error::{Error, at_most};
 use garchd_core::limits;
-use garchd_store::not_stored;
+use garchd_store::{Underlying, Versions, not_stored};
 
 pub(super) struct Subscription {
     name: String,
-    request: Arc<rpc::PriceRequest>,
+    pub market: rpc::Market,
+    /// Its market is set anew for each valuation. `None` while one is under way.
+    request: Option<rpc::PriceRequest>,
     greeks: bool,
 }
 
@@ -38,38 +40,52 @@ impl Subscription {
         let backend = dispatcher.backend.clone();
         let wanted = name.clone();
         dispatcher.pools.store.run(cost::READ, move |_| backend.store.get(&wanted, None))?.await?;
-        let request = Arc::new(rpc::PriceRequest { source: None, market, contracts, method, omit_implied_volatility });
-        Ok(Self { name, request, greeks })
+        let request = rpc::PriceRequest { source: None, market: None, contracts, method, omit_implied_volatility };
+        Ok(Self { name, market: market.unwrap_or_default(), request: Some(request), greeks })
     }
 
-    pub async fn run(self, dispatcher: Dispatcher, outlet: Outlet<rpc::WatchResponse>) -> Result<(), Status> {
-        let mut draining = dispatcher.streams.draining.subscribe();
-        tokio::select! {
-            ending = self.follow(&dispatcher, &outlet) => ending,
-            _ = draining.wait_for(|&is_draining| is_draining) => Err(Status::unavailable("the server is stopping; watch again")),
-        }
+    pub async fn run(mut self, dispatcher: Dispatcher, outlet: Outlet<rpc::WatchResponse>) -> Result<(), Status> {
+        let follow = async {
+            let mut versions = self.versions(&dispatcher)?;
+            loop {
+                // The version is read only once there is room, so a slow reader skips those in between.
+                let send = outlet.room().await?;
+                let underlying = versions.latest()?;
+                let values = self.value(&dispatcher, underlying.clone(), self.market.clone()).await??;
+                let as_of = garchd_api::wire::date_text(underlying.as_of);
+                send(rpc::WatchResponse { as_of, last_close: underlying.last_close, values: Some(values) });
+                versions.changed().await?;
+            }
+        };
+        dispatcher.watches.until_draining(follow).await
     }
 
-    async fn follow(&self, dispatcher: &Dispatcher, outlet: &Outlet<rpc::WatchResponse>) -> Result<(), Status> {
-        let mut heads =
-            dispatcher.backend.store.snapshot.subscribe(&self.name).ok_or_else(|| not_stored(&self.name))?;
-        loop {
-            // The version is read only once there is room, so a slow reader skips those in between.
-            let send = outlet.room().await?;
-            let underlying = heads.borrow_and_update().underlying.clone().ok_or_else(|| not_stored(&self.name))?;
-            let as_of = garchd_api::wire::date_text(underlying.as_of);
-            let last_close = underlying.last_close;
-            let backend = dispatcher.backend.clone();
-            let request = self.request.clone();
-            let greeks = self.greeks;
-            let source = Source::Stored(underlying);
-            let cost = source.cost_of(&request, greeks)?;
-            let job = move |cancel: &_| {
-                Ok(backend.value(&source, &request, greeks, cancel)?.into_greeks(request.contracts.clone()))
-            };
-            let values = dispatcher.pool_for(cost).run_admitted(cost, job).await?;
-            send(rpc::WatchResponse { as_of, last_close, values: Some(values) });
-            heads.changed().await.map_err(|_| not_stored(&self.name))?;
-        }
+    pub fn versions(&self, dispatcher: &Dispatcher) -> Result<Versions, Error> {
+        dispatcher.backend.store.snapshot.subscribe(&self.name).ok_or_else(|| not_stored(&self.name))
+    }
+
+    /// The inner error is one of the valuation, after which another can be tried.
+    pub async fn value(
+        &mut self,
+        dispatcher: &Dispatcher,
+        underlying: Arc<Underlying>,
+        market: rpc::Market,
+    ) -> Result<Result<rpc::GreeksResponse, Error>, Status> {
+        let request =
+            rpc::PriceRequest { market: Some(market), ..self.request.take().expect("a failed job ends the stream") };
+        let backend = dispatcher.backend.clone();
+        let greeks = self.greeks;
+        let source = Source::Stored(underlying);
+        let cost = source.cost_of(&request, greeks)?;
+        let job = move |cancel: &_| Ok((backend.value(&source, &request, greeks, cancel), source, request));
+        let (answers, source, request) = dispatcher.pool_for(cost).run_admitted(cost, job).await?;
+        let request = self.request.insert(request);
+        Ok(answers.map(|answers| {
+            // A new version wakes this stream, but at its close, and not at the next day's first tick.
+            if request.market.as_ref().is_some_and(|market| market.intraday.is_some()) {
+                dispatcher.remember(&source, request, greeks, &answers);
+            }
+            answers.into_greeks(request.contracts.iter().map(|contract| contract.id.clone()))
+        }))
     }
 }

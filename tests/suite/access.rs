@@ -32,11 +32,13 @@ async fn every_rpc(server: &Server, token: Option<&str>) -> Vec<(&'static str, b
     call!(
         price false {}, greeks false {}, forecast false {}, simulate false {}, watch false {}, evaluate false {},
         get_underlying false {}, list_underlyings false {}, list_versions false {}, delete_underlying true {"name": "X"},
-        filter false {}, filter true {"underlying": "X"}, calibrate false {}, calibrate true {"publish": true},
+        set_market true {}, filter false {}, filter true {"underlying": "X"}, calibrate false {}, calibrate true {"publish": true},
         calibrate_with_progress false {"calibration": {}}, calibrate_with_progress true {"calibration": {"publish": true}}
     );
     let reply = client.revalue(tokio_stream::once(rpc::RevalueRequest::default())).await;
     answers.push(("revalue", false, reply.map_or_else(|status| status.code(), |_| Code::Ok)));
+    let reply = client.stream_quotes(tokio_stream::once(rpc::StreamQuotesRequest::default())).await;
+    answers.push(("stream_quotes", false, reply.map_or_else(|status| status.code(), |_| Code::Ok)));
     answers
 }
 

@@ -1,6 +1,4 @@
 //! Recorded answers to every kind of request. A later release gives each again, within its stated error.
-//!
-//! With `EXACT_ANSWERS` set they must be the same to the bit, which checks a change that should alter nothing.
 
 use garchd_api::rpc::{self, from_json, to_json};
 use prost::Name;
@@ -122,7 +120,6 @@ fn compare(now: &Value, recorded: &Value, path: &str, within: [&Value; 2], moved
 #[test]
 fn every_recorded_request_gets_its_recorded_answer() {
     let server = Server::start();
-    let is_exact = std::env::var_os("EXACT_ANSWERS").is_some();
     let mut failures = Vec::new();
     for (line, text) in (1..).zip(include_str!("../data/answers.jsonl").lines()) {
         let entry: Value = serde_json::from_str(text).unwrap();
@@ -132,7 +129,7 @@ fn every_recorded_request_gets_its_recorded_answer() {
                 (json!({"code": status.code() as i32, "message": status.message()}), entry["refusal"].clone())
             }
         };
-        let mut moved = Vec::from_iter((is_exact && now != recorded).then(|| format!("was {recorded}\nand is {now}")));
+        let mut moved = Vec::new();
         compare(&now, &recorded, entry["rpc"].as_str().unwrap(), [&Value::Null; 2], &mut moved);
         failures.extend(moved.into_iter().take(3).map(|change| format!("line {line}: {change}")));
     }

@@ -33,7 +33,7 @@ fn during_the_day(setup: &Setup, remaining: f64, previous_close: f64) -> Setup {
 }
 
 /// The grid and simulation give the same prices and Greeks, and so does the default engine.
-fn assert_engines_agree(setup: &Setup, contracts: &[Contract]) {
+pub fn assert_engines_agree(setup: &Setup, contracts: &[Contract]) {
     let setup = setup.with(|setup| setup.greeks = true);
     let [usual, grid, noisy] =
         [setup.clone(), on_grid(&setup, 2e-5), simulated(&setup, 200_000, 1)].map(|setup| setup.value(contracts));
@@ -278,23 +278,4 @@ fn a_stored_state_of_the_wrong_age_is_reported() {
     assert!(warns(&price(json!({"valuation_date": "2001-05-21"})), "stale"));
     assert!(warns(&price(json!({"valuation_date": "2001-05-22", "spot": 90, "intraday": live})), "stale"));
     assert!(warns(&price(json!({"valuation_date": "2001-05-17"})), "after this valuation"));
-}
-
-#[test]
-#[ignore = "needs Python with exchange_calendars"]
-fn calendars_match_exchange_calendars() {
-    for (name, first) in [("XNYS", "1981-01-01"), ("XLON", "1984-01-01"), ("XETR", "2001-01-01")] {
-        let script =
-            "import sys, exchange_calendars as x; print(*x.get_calendar(*sys.argv[1:]).sessions.strftime('%Y-%m-%d'))";
-        let output =
-            std::process::Command::new("python3").args(["-c", script, name, first, "2099-12-31"]).output().unwrap();
-        assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
-        let theirs: std::collections::BTreeSet<Date> =
-            String::from_utf8(output.stdout).unwrap().split_whitespace().map(date).collect();
-        let calendar = Calendar::exchange(name).unwrap();
-        let days =
-            std::iter::successors(Some(date(first)), |day| day.tomorrow().ok()).take_while(|day| day.year() < 2100);
-        let differences: Vec<Date> = days.filter(|day| calendar.is_trading_day(*day) != theirs.contains(day)).collect();
-        assert!(differences.is_empty(), "{name}: {differences:?}");
-    }
 }

@@ -74,6 +74,7 @@ fn limit(list: &str) -> usize {
         "observations" => limits::CLOSES,
         "chains" | "underlyings" => limits::CHAINS,
         "scenarios" | "models" => limits::SCENARIOS,
+        "points" => 2 * limits::MARKET_POINTS,
         _ => limits::QUOTES,
     }
 }

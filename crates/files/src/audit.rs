@@ -19,9 +19,9 @@ enum Sign {
 type Concern = (&'static [Kind], &'static str, Sign, &'static str);
 
 const OPTIONS: &[Kind] = &[Kind::Contracts, Kind::Quotes, Kind::Book];
-const CONCERNS: [Concern; 13] = [
+const CONCERNS: [Concern; 15] = [
     (
-        &[Kind::Closes, Kind::Quotes, Kind::Book],
+        &[Kind::Closes, Kind::Quotes, Kind::Book, Kind::Dividends, Kind::Rates, Kind::Forwards],
         "currency ccy curcdd wahrung devise divisa",
         Sign::Varies,
         "the amounts are in several currencies",
@@ -34,6 +34,8 @@ const CONCERNS: [Concern; 13] = [
         "cash was paid",
     ),
     (&[Kind::Closes], "split splits", Sign::IsSet(Some(Role::Split)), "the shares were split"),
+    (&[Kind::Dividends], "split splits", Sign::Varies, "the amounts are for shares of different sizes"),
+    (&[Kind::Dividends], "type kind", Sign::Varies, "some are not paid in cash"),
     (OPTIONS, "barrier knock knockout rebate payout", Sign::IsSet(None), "these are not plain calls and puts"),
     (OPTIONS, "style american amer exercisestyle", Sign::IsSet(Some(Role::Exercise)), "options are American"),
     (OPTIONS, "morning am", Sign::IsSet(Some(Role::Settlement)), "options settle in the morning"),
@@ -176,9 +178,12 @@ impl Sheet {
         let has_unit = |&(_, &column): &(&Role, &usize)| self.header.mentions(column, UNITS);
         let columns = || self.views[0].columns.iter().filter(|&(&role, _)| !self.kind.only_checks(role));
         let is_money = |role: Role| {
-            self.kind != Kind::Scenarios && matches!(role, Close | Dividend | Strike | Spot | Bid | Ask | Price)
+            self.kind != Kind::Scenarios
+                && matches!(role, Close | Dividend | Strike | Spot | Bid | Ask | Price | Amount | Forward)
         };
-        let is_mixed = !columns().filter(|(role, _)| is_money(**role)).all(|entry| has_unit(&entry));
+        // A stored market must be in the unit of its closes, which are not in the file.
+        let is_mixed = matches!(self.kind, Kind::Dividends | Kind::Forwards)
+            || !columns().filter(|(role, _)| is_money(**role)).all(|entry| has_unit(&entry));
         let is_open = |role: Role| {
             !role.holds_text() && role != AdjustedClose && (is_mixed || !is_money(role)) && self.scale(role).is_none()
         };

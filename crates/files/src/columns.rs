@@ -56,7 +56,9 @@ impl Sheet {
             common.columns.get(&role).map(|&column| self.header.titles(column).iter().any(|title| is_timed(title)))
         };
         let is_named = hints(&flags.column, self.kind).any(|hint| hint.value.role == Role::Spot);
-        if (is_early(Role::Spot), is_early(Role::Bid), is_named) == (Some(true), Some(false), false) {
+        if self.kind == Kind::Quotes
+            && (is_early(Role::Spot), is_early(Role::Bid), is_named) == (Some(true), Some(false), false)
+        {
             common.columns.remove(&Role::Spot);
         }
         if calls.columns.is_empty() && puts.columns.is_empty() {
@@ -131,12 +133,12 @@ impl Sheet {
             let best = claims.iter().map(|claim| claim.0).min();
             let rivals = Vec::from_iter(claims.iter().filter(|claim| Some(claim.0) == best).map(|claim| claim.1));
             match rivals[..] {
-                [column, ..] if rivals.len() == 1 || self.kind.only_checks(role) => found.insert(role, None, column),
                 [left, right] if role.is_two_sided() && !has_type && self.are_twins(left, right) => {
                     let [call, put] = if self.puts_come_first(left, right) { [right, left] } else { [left, right] };
                     found.insert(role, Some(OptionType::Call), call);
                     found.insert(role, Some(OptionType::Put), put);
                 }
+                [column, ..] if rivals.len() == 1 || self.kind.only_checks(role) => found.insert(role, None, column),
                 _ => {
                     let names = Vec::from_iter(
                         rivals.iter().map(|&column| format!("{} (#{})", self.header.label(column), column + 1)),

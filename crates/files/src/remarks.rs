@@ -52,13 +52,14 @@ impl Sheet {
     /// Drops titles, repeated headers, comments and footers. A row that only looks wrong stays, to be refused.
     pub(super) fn skip_remarks(&mut self) {
         let view = &self.views[0];
-        let keys: Vec<(Role, usize)> = [Role::Date, Role::Strike, Role::Type, Role::Symbol, Role::Scenario]
-            .into_iter()
-            .filter_map(|role| Some((role, *view.columns.get(&role)?)))
-            .collect();
+        let keys: Vec<(Role, usize)> =
+            [Role::Date, Role::ExDate, Role::Strike, Role::Type, Role::Symbol, Role::Scenario]
+                .into_iter()
+                .filter_map(|role| Some((role, *view.columns.get(&role)?)))
+                .collect();
         let has_key = |record: &Record| {
             keys.iter().any(|&(role, column)| match (role, record.cell(column)) {
-                (Role::Date, text) => Spelling::in_date_column(text).is_some(),
+                (Role::Date | Role::ExDate, text) => Spelling::in_date_column(text).is_some(),
                 (Role::Strike, text) => numbers::is_number(text),
                 (Role::Type, text) => side_word(text).is_some(),
                 (Role::Symbol, text) => Symbol::parse(text).is_some(),

@@ -37,6 +37,10 @@ pub enum Role {
     Class,
     Description,
     MarketValue,
+    ExDate,
+    Amount,
+    Tenor,
+    Forward,
 }
 
 /// What a file holds.
@@ -47,13 +51,28 @@ pub enum Kind {
     Quotes,
     Book,
     Scenarios,
+    Dividends,
+    Rates,
+    Yields,
+    Forwards,
 }
 
 impl Kind {
-    pub const ALL: [Self; 5] = [Self::Closes, Self::Contracts, Self::Quotes, Self::Book, Self::Scenarios];
+    pub const ALL: [Self; 9] = [
+        Self::Closes,
+        Self::Contracts,
+        Self::Quotes,
+        Self::Book,
+        Self::Scenarios,
+        Self::Dividends,
+        Self::Rates,
+        Self::Yields,
+        Self::Forwards,
+    ];
 
     pub fn name(self) -> &'static str {
-        ["closes", "contracts", "quotes", "book", "scenarios"][self as usize]
+        ["closes", "contracts", "quotes", "book", "scenarios", "dividends", "rates", "yields", "forwards"]
+            [self as usize]
     }
 
     pub fn roles(self) -> &'static [Role] {
@@ -65,24 +84,32 @@ impl Kind {
         }
         match self {
             Self::Closes => &[Date, Close, AdjustedClose, Dividend, Split],
-            Self::Contracts => contract_and!(Date),
+            Self::Contracts => contract_and!(Date, Bid, Ask),
             Self::Quotes => contract_and!(Bid, Ask, Price, Weight, Date),
             // A date in a book is more often that of the trade than of the valuation, so only the flag gives one.
             Self::Book => {
                 contract_and!(Underlying, Quantity, Multiplier, Long, Short, Class, Description, Price, MarketValue)
             }
             Self::Scenarios => &[Scenario, Spot, Volatility, Rate, DaysPassed, Underlying, LongRunVolatility],
+            Self::Dividends => &[ExDate, Amount, Underlying, Symbol],
+            Self::Rates => &[Expiry, Tenor, Rate, Underlying, Symbol],
+            Self::Yields => &[Expiry, Tenor, Yield, Underlying, Symbol],
+            Self::Forwards => &[Expiry, Forward, Underlying, Symbol, Spot, Date],
         }
     }
 
     /// Whether a column of this role only bears out the others, so that any of several will do.
     pub(super) fn only_checks(self, role: Role) -> bool {
-        self == Self::Book && matches!(role, Role::Class | Role::Description | Role::Price | Role::MarketValue)
+        match self {
+            Self::Book => matches!(role, Role::Class | Role::Description | Role::Price | Role::MarketValue),
+            Self::Contracts => matches!(role, Role::Bid | Role::Ask),
+            _ => false,
+        }
     }
 }
 
 /// Each role's titles. The first is its own name; a title after a semicolon yields to those before it.
-const TITLES: [(Role, &str); 33] = [
+const TITLES: [(Role, &str); 37] = [
     (
         Role::Date,
         "date, quote date, valuation date, trade date, trading date, as of, as of date, data date, observation date, \
@@ -151,9 +178,9 @@ const TITLES: [(Role, &str); 33] = [
     ),
     (
         Role::Rate,
-        "rate, interest rate, risk free rate, risk free, zins, zinssatz, taux, tasa, tasso, taxa; r, rate shift; i rate",
+        "rate, zero rate, interest rate, risk free rate, risk free, zins, zinssatz, taux, tasa, tasso, taxa; r, rate shift; i rate",
     ),
-    (Role::Yield, "yield, dividend yield, div yield, dividendenrendite; q; div rate"),
+    (Role::Yield, "yield, dividend yield, div yield, dividendenrendite; q; div rate; borrow, borrow rate"),
     (
         Role::Bid,
         "bid, bid price, best bid, px bid, bid eod, geld, geldkurs, achat, demande, demanda, compra, denaro, bied, 买价, 買気配; bid px",
@@ -193,6 +220,16 @@ const TITLES: [(Role, &str); 33] = [
     ),
     (Role::Description, "description, security description, bezeichnung; name, security name"),
     (Role::MarketValue, "market_value, mkt val, current value, position value, marktwert; value"),
+    (
+        Role::ExDate,
+        "ex_date, ex dividend date, ex div date, ex day, ex/eff date, exdt, ex tag, date de détachement; date",
+    ),
+    (
+        Role::Amount,
+        "amount, cash amount, dividend amount, gross amount, divamt, betrag, montant; dividend, dividends, div, dividende",
+    ),
+    (Role::Tenor, "tenor, years, term, laufzeit"),
+    (Role::Forward, "forward, forward price, fwd, terminkurs; price"),
 ];
 
 /// Words that make a title such as "Previous close" something else than the close.
@@ -267,14 +304,23 @@ impl Role {
     }
 
     pub(super) fn holds_dates(self) -> bool {
-        matches!(self, Self::Date | Self::Expiry)
+        matches!(self, Self::Date | Self::Expiry | Self::ExDate)
     }
 
     pub(super) fn holds_text(self) -> bool {
         use Role::*;
         matches!(
             self,
-            Id | Symbol | Underlying | Type | Exercise | Settlement | Direction | Scenario | Class | Description
+            Id | Symbol
+                | Underlying
+                | Type
+                | Exercise
+                | Settlement
+                | Direction
+                | Scenario
+                | Class
+                | Description
+                | Tenor
         )
     }
 

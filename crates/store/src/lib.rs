@@ -19,6 +19,7 @@ pub use self::postgres::Address;
 use self::postgres::Postgres;
 use self::record::Head;
 use self::snapshot::Snapshot;
+pub use self::snapshot::Versions;
 use self::sqlite::Sqlite;
 pub use self::underlying::{Status, Tracking, Underlying};
 pub use self::update::{Revision, Update};
@@ -132,7 +133,7 @@ impl Store {
                     format!("needs a close by {date}, and the first one stored is on {first}"),
                 ))
             }
-            count => underlying.rewound(&history[..count]),
+            count => underlying.rewound(history.split_at(count)),
         }
     }
 

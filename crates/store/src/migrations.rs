@@ -17,6 +17,8 @@ pub(super) const MIGRATIONS: &[Migration] = &[
     RECORDS_ONLY,
     // Unusable states, and a summary of the recent closes.
     RECORDS_ONLY,
+    // Stored markets.
+    RECORDS_ONLY,
 ];
 
 const SQLITE_TABLES: &str = "

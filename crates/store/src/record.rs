@@ -7,11 +7,13 @@ use serde::{Deserialize, Serialize};
 use super::database::Failure;
 use super::{Status, Tracking, Underlying};
 use garchd_core::error::quoted;
-use garchd_core::market::{Date, Recent};
+use garchd_core::market::{Date, Recent, StoredDividends, StoredForwards, StoredMarket, Tenor};
 use garchd_core::model::{Family, Mean, Model, Shock, VarianceState};
 
 /// The record of a deletion.
 const DELETED: &str = "null";
+
+type Amounts = Vec<(Date, f64)>;
 
 /// A name at one version.
 #[derive(Clone, PartialEq)]
@@ -45,11 +47,38 @@ struct Record {
     rate: f64,
     dividend_yield: f64,
     calendar: String,
+    #[serde(flatten)]
+    model: TrackingRecord,
+    recent: Option<Recent>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    market: Option<MarketRecord>,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+struct TrackingRecord {
     tracking: Option<UsableRecord>,
     /// Apart from `tracking`, so that a replica that is yet to be upgraded sees no model, and gives no quote.
     #[serde(skip_serializing_if = "Option::is_none")]
     unusable: Option<UnusableRecord>,
-    recent: Option<Recent>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct MarketRecord {
+    /// Here and not in the record itself, so that a replica that is yet to be upgraded gives no quote without the market.
+    model: TrackingRecord,
+    /// The last close when they were set, and those to come.
+    dividends: Option<(Date, Amounts)>,
+    rate_curve: Vec<(TenorRecord, f64)>,
+    yield_curve: Vec<(TenorRecord, f64)>,
+    /// Their date, their spot and their prices.
+    forwards: Option<(Date, f64, Amounts)>,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(untagged)]
+enum TenorRecord {
+    Years(f64),
+    Date(Date),
 }
 
 #[derive(Serialize, Deserialize)]
@@ -76,50 +105,89 @@ struct UnusableRecord {
     since: Date,
 }
 
+impl TrackingRecord {
+    fn new(Tracking { model, initial_variance, status }: Tracking) -> Self {
+        let values = model.values().to_vec();
+        let model =
+            ModelRecord { family: model.family(), values, mean: model.mean(), shock: model.shock(), initial_variance };
+        match status {
+            Status::Usable { state, log_likelihood } => {
+                Self { tracking: Some(UsableRecord { model, state, log_likelihood }), unusable: None }
+            }
+            Status::Unusable { since } => Self { tracking: None, unusable: Some(UnusableRecord { model, since }) },
+        }
+    }
+
+    fn read(self) -> garchd_core::Result<Option<Tracking>> {
+        let usable = self
+            .tracking
+            .map(|UsableRecord { model, state, log_likelihood }| (model, Status::Usable { state, log_likelihood }));
+        let unusable = self.unusable.map(|UnusableRecord { model, since }| (model, Status::Unusable { since }));
+        let tracking =
+            usable.or(unusable).map(|(ModelRecord { family, values, mean, shock, initial_variance }, status)| {
+                Model::new(family, &values, mean, shock).map(|model| Tracking { model, initial_variance, status })
+            });
+        tracking.transpose()
+    }
+}
+
+impl MarketRecord {
+    fn new(StoredMarket { dividends, rate_curve, yield_curve, forwards }: StoredMarket, model: TrackingRecord) -> Self {
+        let point = |(tenor, rate)| match tenor {
+            Tenor::Years(years) => (TenorRecord::Years(years), rate),
+            Tenor::Date(date) => (TenorRecord::Date(date), rate),
+        };
+        Self {
+            model,
+            dividends: dividends.map(|StoredDividends { set_on, to_come }| (set_on, to_come)),
+            rate_curve: rate_curve.into_iter().map(point).collect(),
+            yield_curve: yield_curve.into_iter().map(point).collect(),
+            forwards: forwards.map(|StoredForwards { date, spot, prices }| (date, spot, prices)),
+        }
+    }
+
+    fn read(self) -> (StoredMarket, TrackingRecord) {
+        let point = |(tenor, rate)| match tenor {
+            TenorRecord::Years(years) => (Tenor::Years(years), rate),
+            TenorRecord::Date(date) => (Tenor::Date(date), rate),
+        };
+        let market = StoredMarket {
+            dividends: self.dividends.map(|(set_on, to_come)| StoredDividends { set_on, to_come }),
+            rate_curve: self.rate_curve.into_iter().map(point).collect(),
+            yield_curve: self.yield_curve.into_iter().map(point).collect(),
+            forwards: self.forwards.map(|(date, spot, prices)| StoredForwards { date, spot, prices }),
+        };
+        (market, self.model)
+    }
+}
+
 fn encode(underlying: &Underlying) -> String {
-    let Underlying { as_of, last_close, observation_count, rate, dividend_yield, calendar, tracking, recent, .. } =
-        underlying.clone();
-    let mut record = Record {
+    let Underlying {
         as_of,
         last_close,
         observation_count,
         rate,
         dividend_yield,
         calendar,
-        tracking: None,
-        unusable: None,
+        tracking,
         recent,
-    };
-    if let Some(Tracking { model, initial_variance, status }) = tracking {
-        let family = model.family();
-        let values = model.values().to_vec();
-        let mean = model.mean();
-        let shock = model.shock();
-        let model = ModelRecord { family, values, mean, shock, initial_variance };
-        match status {
-            Status::Usable { state, log_likelihood } => {
-                record.tracking = Some(UsableRecord { model, state, log_likelihood })
-            }
-            Status::Unusable { since } => record.unusable = Some(UnusableRecord { model, since }),
-        }
-    }
+        market,
+        ..
+    } = underlying.clone();
+    let mut model = tracking.map(TrackingRecord::new).unwrap_or_default();
+    let market = (market != StoredMarket::default()).then(|| MarketRecord::new(market, std::mem::take(&mut model)));
+    let record = Record { as_of, last_close, observation_count, rate, dividend_yield, calendar, model, recent, market };
     serde_json::to_string(&record).expect("a record has only plain fields")
 }
 
 fn decode(name: &str, version: u64, text: &str) -> Result<Underlying, Failure> {
     let damaged =
         |cause: String| Failure::lasting(format!("version {version} of {} is damaged: {cause}", quoted(name)));
-    let Record { as_of, last_close, observation_count, rate, dividend_yield, calendar, tracking, unusable, recent } =
+    let Record { as_of, last_close, observation_count, rate, dividend_yield, calendar, model, recent, market } =
         serde_json::from_str(text).map_err(|error| damaged(error.to_string()))?;
-    let usable =
-        tracking.map(|UsableRecord { model, state, log_likelihood }| (model, Status::Usable { state, log_likelihood }));
-    let unusable = unusable.map(|UnusableRecord { model, since }| (model, Status::Unusable { since }));
-    let tracking =
-        usable.or(unusable).map(|(ModelRecord { family, values, mean, shock, initial_variance }, status)| {
-            Model::new(family, &values, mean, shock).map(|model| Tracking { model, initial_variance, status })
-        });
+    let (market, model) = market.map_or((StoredMarket::default(), model), MarketRecord::read);
+    let tracking = model.read().map_err(|error| damaged(error.to_string()))?;
     let name = name.to_owned();
-    let tracking = tracking.transpose().map_err(|error| damaged(error.to_string()))?;
     Ok(Underlying {
         name,
         version,
@@ -131,5 +199,6 @@ fn decode(name: &str, version: u64, text: &str) -> Result<Underlying, Failure> {
         calendar,
         tracking,
         recent,
+        market,
     })
 }

@@ -9,8 +9,9 @@ use std::time::{Duration, Instant};
 
 use tokio::sync::watch;
 
-use super::Underlying;
 use super::record::Head;
+use super::{Underlying, not_stored};
+use garchd_core::Result;
 use garchd_core::market::composed;
 
 #[derive(Default)]
@@ -21,6 +22,21 @@ pub struct Snapshot {
     spellings: RwLock<BTreeMap<String, Vec<String>>>,
     live: AtomicUsize,
     lost_since: RwLock<Option<Instant>>,
+}
+
+/// One underlying's versions as they come. A deletion is an error.
+pub struct Versions(watch::Receiver<Head>);
+
+impl Versions {
+    pub fn latest(&mut self) -> Result<Arc<Underlying>> {
+        let head = self.0.borrow_and_update();
+        head.underlying.clone().ok_or_else(|| not_stored(&head.name))
+    }
+
+    /// Waits for one that [`Self::latest`] has not given.
+    pub async fn changed(&mut self) -> Result<()> {
+        self.0.changed().await.map_err(|_| not_stored(&self.0.borrow().name))
+    }
 }
 
 impl Snapshot {
@@ -55,9 +71,9 @@ impl Snapshot {
         self.slots().get(name).map_or_else(|| Head::absent(name), |slot| slot.borrow().clone())
     }
 
-    pub fn subscribe(&self, name: &str) -> Option<watch::Receiver<Head>> {
+    pub fn subscribe(&self, name: &str) -> Option<Versions> {
         let name = self.spelling(name);
-        self.slots().get(&*name).map(watch::Sender::subscribe)
+        self.slots().get(&*name).map(|slot| Versions(slot.subscribe()))
     }
 
     /// In the order of their names.

@@ -1,7 +1,7 @@
 //! One version of a stored underlying.
 
 use garchd_core::error::{Error, ErrorKind, Result, quoted};
-use garchd_core::market::{Date, Recent};
+use garchd_core::market::{Date, Recent, StoredMarket};
 use garchd_core::model::{Model, VarianceState};
 use garchd_core::risk::ModelSource;
 
@@ -20,6 +20,7 @@ pub struct Underlying {
     pub tracking: Option<Tracking>,
     /// Unknown for a version from before format 3.
     pub recent: Option<Recent>,
+    pub market: StoredMarket,
 }
 
 /// A model, and what it has made of the history.

@@ -6,7 +6,8 @@ use super::{Status, Tracking, Underlying};
 use garchd_core::error::{Error, ErrorKind, Result, at_most};
 use garchd_core::limits;
 use garchd_core::market::{
-    Date, Observation, Recent, check_observations, check_rate, history_warnings, log_returns, percent_warning,
+    Calendars, Date, Market, MarketChange, Observation, Recent, StoredMarket, check_observations, check_rate,
+    history_warnings, log_returns, percent_warning,
 };
 use garchd_core::model::{Breakdown, Filtered, Model, PastDay, first_variance};
 
@@ -24,6 +25,8 @@ pub struct Update {
     pub allow_corrections: bool,
     pub expected_version: Option<u64>,
     pub include_path: bool,
+    /// With the calendars among which to find the underlying's.
+    pub market: Option<(MarketChange, Calendars)>,
 }
 
 pub struct Revision {
@@ -47,6 +50,7 @@ impl Update {
         self.check(current)?;
         let mut revision = match current {
             Some(current) => self.change(name, current, stored_since)?,
+            None if self.market.is_some() => return Err(super::not_stored(name)),
             None => self.refilter(self.base(name, None), &self.observations, self.observations.clone())?,
         };
         let rates = [("rate", self.rate), ("dividend_yield", self.dividend_yield)];
@@ -63,10 +67,9 @@ impl Update {
         stored_since: impl Fn(Option<Date>) -> Result<Vec<Observation>>,
     ) -> Result<Revision> {
         let mut next = self.base(name, Some(current));
-        let closes = match self.observations.first() {
-            Some(first) => self.changed_closes(current, &stored_since(first.date)?)?,
-            None => Vec::new(),
-        };
+        let stored = self.observations.first().map(|first| stored_since(first.date)).transpose()?.unwrap_or_default();
+        let closes = self.changed_closes(current, &stored)?;
+        let market_warnings = self.change_market(&mut next, current, &closes, &stored)?;
         let only_appends = closes.first().is_none_or(|first| first.date > current.as_of);
         let same_filter = current
             .tracking
@@ -84,6 +87,7 @@ impl Update {
                 next.observation_count = 0;
                 self.refilter(next, &Vec::from_iter(by_date.into_values()), closes)?
             };
+        revision.warnings.extend(market_warnings);
         // The summary follows from the closes, so learning it is no change.
         if (Underlying { recent: current.recent, ..revision.underlying.clone() }) != *current
             || !revision.closes.is_empty()
@@ -91,6 +95,35 @@ impl Update {
             revision.underlying.version += 1;
         }
         Ok(revision)
+    }
+
+    /// Has the stored market follow the `closes`, which take the place of any `stored` ones, and makes any change to it.
+    fn change_market(
+        &self,
+        next: &mut Underlying,
+        current: &Underlying,
+        closes: &[Observation],
+        stored: &[Observation],
+    ) -> Result<Vec<String>> {
+        let mut warnings = Vec::new();
+        for close in closes {
+            let earlier = stored.binary_search_by_key(&close.date, |stored| stored.date).ok();
+            warnings.extend(next.market.follow(close, earlier.map_or(1.0, |found| stored[found].split)));
+        }
+        if let Some((change, calendars)) = &self.market {
+            let mut at_close = Market::new(next.last_close, next.rate, next.dividend_yield);
+            at_close.valuation_date = next.as_of;
+            at_close.calendar = calendars.find(&next.calendar)?;
+            warnings.extend(next.market.change(change, &at_close).map_err(|error| error.within("market"))?);
+        }
+        let overruled = [
+            ("rate", next.rate != current.rate && !next.market.rate_curve.is_empty()),
+            ("dividend_yield", next.dividend_yield != current.dividend_yield && !next.market.yield_curve.is_empty()),
+        ];
+        let warning =
+            |(field, _)| format!("quotes take the stored curve in place of {field}, until SetMarket clears it");
+        warnings.extend(overruled.into_iter().filter(|field| field.1).map(warning));
+        Ok(warnings)
     }
 
     fn check(&self, current: Option<&Underlying>) -> Result<()> {
@@ -114,6 +147,7 @@ impl Update {
             calendar: String::new(),
             tracking: None,
             recent: None,
+            market: StoredMarket::default(),
         });
         Underlying {
             rate: self.rate.unwrap_or(current.rate),
@@ -241,9 +275,10 @@ pub(super) fn check_version(expected: Option<u64>, current: Option<&Underlying>)
 }
 
 impl Underlying {
-    /// What this version's model had made of the start of its history.
-    pub(super) fn rewound(&self, start: &[Observation]) -> Result<Self> {
-        Ok(Update::default().refilter(Self { observation_count: 0, ..self.clone() }, start, Vec::new())?.underlying)
+    /// What this version's model had made of the start of its history, and its market before the rest.
+    pub(super) fn rewound(&self, (start, rest): (&[Observation], &[Observation])) -> Result<Self> {
+        let earlier = Self { observation_count: 0, market: self.market.before(rest), ..self.clone() };
+        Ok(Update::default().refilter(earlier, start, Vec::new())?.underlying)
     }
 
     fn extend(&mut self, closes: &[Observation]) -> Result<()> {

@@ -1,9 +1,11 @@
 //! `Revalue`: a book comes in and its values go out, a part at a time.
 
+mod block;
 mod run;
 
 use tonic::{Status, Streaming};
 
+use self::block::Block;
 use self::run::Run;
 use super::cost;
 use super::dispatcher::Dispatcher;
@@ -14,6 +16,8 @@ use garchd_core::error::Error;
 
 /// Positions times scenarios in one job and one reply, which keeps a reply to about a megabyte.
 const VALUES_AT_ONCE: usize = 8192;
+/// Their values wait for the block's last, in about 100 MB.
+const VALUES_IN_A_BLOCK: usize = 1 << 20;
 const SECONDS_PER_VALUE: f64 = 2e-5;
 
 /// Reads the setup, and then values each message of positions in parts that are small enough for one reply.
@@ -28,19 +32,34 @@ pub(super) async fn serve(
     let scenarios = run.book.scenarios().len();
     loop {
         run.admit(&backend, &mut message.positions)?;
+        let mut contracts = message.positions.iter().flat_map(|position| &position.contract);
+        let has_americans = contracts.any(|contract| contract.exercise() == rpc::Exercise::American);
         let mut positions = message.positions.into_iter().peekable();
         while positions.peek().is_some() {
-            let part: Vec<rpc::Position> = positions.by_ref().take(VALUES_AT_ONCE.div_ceil(scenarios)).collect();
+            // Sweeps for American options are dear, and the cache cannot hold those of many underlyings. So such
+            // positions are taken in larger blocks, which are valued an underlying at a time.
+            let size = if has_americans { VALUES_IN_A_BLOCK } else { VALUES_AT_ONCE };
+            let block: Vec<rpc::Position> = positions.by_ref().take(size.div_ceil(scenarios)).collect();
             let send = outlet.room().await?;
-            let cost = SECONDS_PER_VALUE * (part.len() * scenarios) as f64;
             let for_pins = backend.clone();
-            let for_values = backend.clone();
-            let pin = move |_: &_| run.pin(&for_pins, &part).map(|pins| (run, part, pins));
-            let (mut pinned, part, pins) = pools.store.run_admitted(cost::READ, pin).await?;
-            let value = move |cancel: &_| Ok((pinned.value(&for_values, part, cancel), pinned));
-            let (reply, valued) = pools.books.run_admitted(cost, value).await?;
-            send(rpc::RevalueResponse { pins, ..reply });
-            run = valued;
+            let pin = move |_: &_| run.pin(&for_pins, &block).map(|pins| (run, Block::new(block), pins));
+            let (pinned, mut block, pins) = pools.store.run_admitted(cost::READ, pin).await?;
+            run = pinned;
+            for part in block.parts(VALUES_AT_ONCE.div_ceil(scenarios)) {
+                let cost = SECONDS_PER_VALUE * (part.len() * scenarios) as f64;
+                let backend = backend.clone();
+                let value = move |cancel: &_| {
+                    run.value(&backend, &mut block, &part, cancel);
+                    Ok((run, block))
+                };
+                (run, block) = pools.books.run_admitted(cost, value).await?;
+            }
+            let mut replies = run.replies(block, VALUES_AT_ONCE.div_ceil(scenarios));
+            let first = replies.next().unwrap_or_default();
+            send(rpc::RevalueResponse { pins, warnings: run.book.take_warnings(), ..first });
+            for reply in replies {
+                outlet.send(reply).await?;
+            }
         }
         message = match requests.message().await? {
             Some(next) if next.setup.is_some() => {

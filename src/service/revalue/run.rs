@@ -11,6 +11,7 @@ use garchd_core::limits;
 use garchd_core::market::{check_name, same_name};
 use garchd_core::risk::{Book, Position, idle_warning};
 
+use super::block::Block;
 use crate::service::Backend;
 use crate::service::source::Source;
 
@@ -86,7 +87,7 @@ impl Run {
         let given = self.terms_of(name).and_then(|terms| terms.market.as_ref()).or(self.market.as_ref());
         let latest =
             Source::Stored(backend.store.peek(name, version).map_or_else(|| backend.store.get(name, version), Ok)?);
-        let cutoff = latest.cutoff(given);
+        let cutoff = latest.cutoff(given, &backend.calendars);
         let source = backend.rewind(latest, cutoff)?;
         let (market, warnings) = backend.market(given, &source)?;
         let Source::Stored(stored) = source else { unreachable!("it came from the store") };
@@ -96,16 +97,24 @@ impl Run {
         self.book.add_underlying(name, market, stored).map(|()| pin)
     }
 
-    /// Values the next positions, which must have been pinned, and adds them to the totals.
-    pub fn value(&mut self, backend: &Backend, messages: Vec<rpc::Position>, cancel: &Cancel) -> rpc::RevalueResponse {
-        let decoded = Vec::from_iter(messages.iter().map(|message| self.decode(message)));
+    /// Values some of a block's positions, which must have been pinned, and adds them to the totals.
+    pub fn value(&mut self, backend: &Backend, block: &mut Block, places: &[usize], cancel: &Cancel) {
+        let decoded = Vec::from_iter(places.iter().map(|&place| self.decode(&block.positions[place])));
         let positions = Vec::from_iter(decoded.iter().flatten().copied());
         let mut values = self.book.value(&backend.pricer.until(cancel), &positions).into_iter();
-        let answer = |decoded: Result<_>| decoded.and_then(|_| values.next().expect("an answer for each position"));
-        let answers = Vec::from_iter(decoded.into_iter().map(answer));
+        for (&place, decoded) in places.iter().zip(decoded) {
+            block.answers[place] = decoded.and_then(|_| values.next().expect("an answer for each position"));
+        }
+    }
 
-        let first_position = self.positions;
-        self.positions += messages.len() as u64;
+    /// The results of the next block, so many to a message.
+    pub fn replies(
+        &mut self,
+        Block { positions, answers }: Block,
+        per_message: usize,
+    ) -> impl Iterator<Item = rpc::RevalueResponse> + use<> {
+        let first = self.positions;
+        self.positions += positions.len() as u64;
         self.failed += answers.iter().filter(|answer| answer.is_err()).count() as u64;
         let result = |((rpc::Position { id, .. }, answer), number): ((_, Result<Vec<_>>), u64)| match answer {
             Ok(values) => {
@@ -117,8 +126,12 @@ impl Run {
                 error: Some(error.within(&format!("positions[{number}]")).into()),
             },
         };
-        let results = messages.into_iter().zip(answers).zip(first_position..).map(result).collect();
-        rpc::RevalueResponse { first_position, results, warnings: self.book.take_warnings(), ..Default::default() }
+        let mut results = positions.into_iter().zip(answers).zip(first..).map(result);
+        (first..self.positions).step_by(per_message).map(move |first_position| rpc::RevalueResponse {
+            first_position,
+            results: results.by_ref().take(per_message).collect(),
+            ..Default::default()
+        })
     }
 
     fn decode<'a>(&self, position: &'a rpc::Position) -> Result<Position<'a>> {

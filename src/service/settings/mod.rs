@@ -1,5 +1,6 @@
 //! The server's settings: from a file, then `GARCHD_*` variables, then flags.
 
+mod calendar;
 mod secrets;
 
 use std::collections::BTreeMap;
@@ -8,13 +9,12 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, anyhow, ensure};
 use config::{Config, Environment, File, FileFormat};
-use jiff::civil::Weekday;
 use serde::Deserialize;
 use tracing_subscriber::filter::Targets;
 
+use self::calendar::CalendarSettings;
 use garchd_core::Instructions;
-use garchd_core::error::quoted;
-use garchd_core::market::{Calendar, Calendars, Date, parse_date};
+use garchd_core::market::Calendars;
 use garchd_store::Policy;
 
 /// Variables that the command line reads for itself.
@@ -43,6 +43,8 @@ pub(crate) struct Settings {
     pub(super) request_megabytes: u32,
     pub(super) quote_queue_milliseconds: u32,
     pub(super) max_streams: u32,
+    pub(super) max_watches: Option<u32>,
+    pub(super) rebuilt_chains: u32,
     pub(super) instructions: Instructions,
 
     tls_certificate_file: Option<PathBuf>,
@@ -68,15 +70,6 @@ pub(super) enum LogFormat {
     Json,
 }
 
-#[derive(Debug, Default, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-struct CalendarSettings {
-    /// A built-in calendar to add to.
-    base: String,
-    weekend: Option<Vec<String>>,
-    holidays: Vec<String>,
-}
-
 impl Default for Settings {
     fn default() -> Self {
         Self {
@@ -97,6 +90,8 @@ impl Default for Settings {
             request_megabytes: 256,
             quote_queue_milliseconds: 250,
             max_streams: 1000,
+            max_watches: None,
+            rebuilt_chains: 16,
             instructions: Instructions::Auto,
             tls_certificate_file: None,
             tls_key_file: None,
@@ -145,6 +140,8 @@ impl Settings {
             ("database_connections", settings.database_connections, 1, 1024),
             ("request_megabytes", settings.request_megabytes, 1, 1 << 20),
             ("max_streams", settings.max_streams, 1, 1 << 20),
+            ("max_watches", settings.max_watches.unwrap_or(1), 1, 1 << 20),
+            ("rebuilt_chains", settings.rebuilt_chains, 0, 4096),
         ];
         for (name, value, lowest, highest) in ranges {
             ensure!((lowest..=highest).contains(&value), "setting `{name}` must be from {lowest} to {highest}");
@@ -192,21 +189,4 @@ impl Settings {
 /// Kubernetes tells every pod of a service named garchd through variables such as `GARCHD_SERVICE_HOST`.
 fn is_from_kubernetes(name: &str) -> bool {
     name.split('_').any(|word| word == "SERVICE" || word == "PORT")
-}
-
-impl CalendarSettings {
-    fn build(&self, name: &str) -> Result<Calendar> {
-        ensure!(!name.eq_ignore_ascii_case(Calendar::weekdays().name()), "that name is reserved");
-        let weekday = |text: &String| {
-            let named =
-                Weekday::Monday.cycle_forward().take(7).find(|day| format!("{day:?}").eq_ignore_ascii_case(text));
-            named.ok_or_else(|| anyhow!("weekend: {} is not a day of the week", quoted(text)))
-        };
-        let weekend: Option<Vec<Weekday>> =
-            self.weekend.as_ref().map(|days| days.iter().map(weekday).collect()).transpose()?;
-        let holidays: Vec<Date> =
-            self.holidays.iter().map(|text| parse_date("holidays", text)).collect::<Result<_, _>>()?;
-        let base = Calendars::default().find(&self.base).map_err(|error| anyhow!("base: {}", error.message()))?;
-        Ok(base.extended(&name.to_ascii_uppercase(), weekend.as_deref(), &holidays)?)
-    }
 }

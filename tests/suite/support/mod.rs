@@ -1,7 +1,9 @@
 //! What the tests share.
 
+pub mod apple;
 pub mod books;
 pub mod chains;
+pub mod live;
 pub mod models;
 pub mod postgres;
 pub mod process;

@@ -151,7 +151,8 @@ impl Server {
         list_underlyings,
         list_versions,
         delete_underlying,
-        forecast
+        forecast,
+        set_market
     );
 
     pub fn write_file(&self, name: &str, content: &str) -> PathBuf {

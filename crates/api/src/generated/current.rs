@@ -348,6 +348,9 @@ pub struct Underlying {
     /// The daily variance of the recent returns: their squares, weighted by 0.97 for each close since.
     #[prost(double, optional, tag = "14")]
     pub realized_variance: ::core::option::Option<f64>,
+    /// Unset if it has none, and in lists.
+    #[prost(message, optional, tag = "15")]
+    pub market: ::core::option::Option<StoredMarket>,
 }
 impl ::prost::Name for Underlying {
     const NAME: &'static str = "Underlying";
@@ -357,6 +360,123 @@ impl ::prost::Name for Underlying {
     }
     fn type_url() -> ::prost::alloc::string::String {
         "/garch.v1.Underlying".into()
+    }
+}
+/// What an underlying keeps of its market. Each part serves the requests that do not name that part.
+#[derive(Clone, PartialEq, ::prost::Message)]
+pub struct StoredMarket {
+    #[prost(message, optional, tag = "1")]
+    pub dividends: ::core::option::Option<stored_market::Dividends>,
+    #[prost(message, optional, tag = "2")]
+    pub rate_curve: ::core::option::Option<stored_market::Curve>,
+    /// Set either this or forwards, and it replaces both. In a reply with forwards, it is what they implied.
+    #[prost(message, optional, tag = "3")]
+    pub yield_curve: ::core::option::Option<stored_market::Curve>,
+    #[prost(message, optional, tag = "4")]
+    pub forwards: ::core::option::Option<stored_market::Forwards>,
+}
+/// Nested message and enum types in `StoredMarket`.
+pub mod stored_market {
+    #[derive(Clone, PartialEq, ::prost::Message)]
+    pub struct Dividends {
+        /// For a share as it was at the last close. Each drops off as it goes ex, and a split adjusts the rest.
+        #[prost(message, repeated, tag = "1")]
+        pub dividends: ::prost::alloc::vec::Vec<super::CashDividend>,
+    }
+    impl ::prost::Name for Dividends {
+        const NAME: &'static str = "Dividends";
+        const PACKAGE: &'static str = "garch.v1";
+        fn full_name() -> ::prost::alloc::string::String {
+            "garch.v1.StoredMarket.Dividends".into()
+        }
+        fn type_url() -> ::prost::alloc::string::String {
+            "/garch.v1.StoredMarket.Dividends".into()
+        }
+    }
+    #[derive(Clone, PartialEq, ::prost::Message)]
+    pub struct Curve {
+        /// All in years, or all by date. A point drops off once its date has come.
+        #[prost(message, repeated, tag = "1")]
+        pub points: ::prost::alloc::vec::Vec<super::CurvePoint>,
+    }
+    impl ::prost::Name for Curve {
+        const NAME: &'static str = "Curve";
+        const PACKAGE: &'static str = "garch.v1";
+        fn full_name() -> ::prost::alloc::string::String {
+            "garch.v1.StoredMarket.Curve".into()
+        }
+        fn type_url() -> ::prost::alloc::string::String {
+            "/garch.v1.StoredMarket.Curve".into()
+        }
+    }
+    /// Requests take the yields that these imply, so the forwards move with the spot.
+    #[derive(Clone, PartialEq, ::prost::Message)]
+    pub struct Forwards {
+        #[prost(message, repeated, tag = "1")]
+        pub forwards: ::prost::alloc::vec::Vec<super::Forward>,
+        /// The spot and the date at which they were quoted; the last close and its date if unset.
+        #[prost(double, optional, tag = "2")]
+        pub spot: ::core::option::Option<f64>,
+        #[prost(string, tag = "3")]
+        pub date: ::prost::alloc::string::String,
+    }
+    impl ::prost::Name for Forwards {
+        const NAME: &'static str = "Forwards";
+        const PACKAGE: &'static str = "garch.v1";
+        fn full_name() -> ::prost::alloc::string::String {
+            "garch.v1.StoredMarket.Forwards".into()
+        }
+        fn type_url() -> ::prost::alloc::string::String {
+            "/garch.v1.StoredMarket.Forwards".into()
+        }
+    }
+}
+impl ::prost::Name for StoredMarket {
+    const NAME: &'static str = "StoredMarket";
+    const PACKAGE: &'static str = "garch.v1";
+    fn full_name() -> ::prost::alloc::string::String {
+        "garch.v1.StoredMarket".into()
+    }
+    fn type_url() -> ::prost::alloc::string::String {
+        "/garch.v1.StoredMarket".into()
+    }
+}
+#[derive(Clone, PartialEq, ::prost::Message)]
+pub struct SetMarketRequest {
+    #[prost(string, tag = "1")]
+    pub underlying: ::prost::alloc::string::String,
+    /// A part that is unset stays as it is. One that is set replaces the stored part, and if empty clears it.
+    #[prost(message, optional, tag = "2")]
+    pub market: ::core::option::Option<StoredMarket>,
+    /// Fails with ABORTED unless this is the stored version.
+    #[prost(uint64, optional, tag = "3")]
+    pub expected_version: ::core::option::Option<u64>,
+}
+impl ::prost::Name for SetMarketRequest {
+    const NAME: &'static str = "SetMarketRequest";
+    const PACKAGE: &'static str = "garch.v1";
+    fn full_name() -> ::prost::alloc::string::String {
+        "garch.v1.SetMarketRequest".into()
+    }
+    fn type_url() -> ::prost::alloc::string::String {
+        "/garch.v1.SetMarketRequest".into()
+    }
+}
+#[derive(Clone, PartialEq, ::prost::Message)]
+pub struct SetMarketResponse {
+    #[prost(message, optional, tag = "1")]
+    pub underlying: ::core::option::Option<Underlying>,
+    #[prost(string, repeated, tag = "2")]
+    pub warnings: ::prost::alloc::vec::Vec<::prost::alloc::string::String>,
+}
+impl ::prost::Name for SetMarketResponse {
+    const NAME: &'static str = "SetMarketResponse";
+    const PACKAGE: &'static str = "garch.v1";
+    fn full_name() -> ::prost::alloc::string::String {
+        "garch.v1.SetMarketResponse".into()
+    }
+    fn type_url() -> ::prost::alloc::string::String {
+        "/garch.v1.SetMarketResponse".into()
     }
 }
 /// Where the model and its state come from: a stored underlying, or the request itself.
@@ -388,7 +508,7 @@ pub struct Market {
     /// The stored underlying's last close if unset.
     #[prost(double, optional, tag = "1")]
     pub spot: ::core::option::Option<f64>,
-    /// Unset, the rate and the yield are the stored underlying's, or zero.
+    /// Unset, the rate, the yield and the dividends are the stored underlying's, or zero.
     #[prost(double, optional, tag = "2")]
     pub rate: ::core::option::Option<f64>,
     #[prost(double, optional, tag = "3")]
@@ -428,6 +548,12 @@ pub struct Market {
     /// Where valuation_date is before a stored underlying's as_of, takes that date's close and filtered state.
     #[prost(bool, tag = "15")]
     pub historical: bool,
+    /// Leaves out the underlying's stored dividends, curves and forwards.
+    #[prost(bool, tag = "16")]
+    pub ignore_stored_market: bool,
+    /// The share of a whole day's variance that a half day of the calendar carries, from 0.1 to 1; 1 if unset.
+    #[prost(double, optional, tag = "17")]
+    pub half_day_weight: ::core::option::Option<f64>,
 }
 impl ::prost::Name for Market {
     const NAME: &'static str = "Market";
@@ -495,14 +621,18 @@ impl ::prost::Name for Forward {
         "/garch.v1.Forward".into()
     }
 }
-#[derive(Clone, Copy, PartialEq, ::prost::Message)]
+#[derive(Clone, PartialEq, ::prost::Message)]
 pub struct Intraday {
-    /// The share of the day's close-to-close variance that is still to come, from 0 to 1. Required.
+    /// The share of the day's close-to-close variance that is still to come, from 0 to 1. Give this or time.
     #[prost(double, optional, tag = "1")]
     pub remaining: ::core::option::Option<f64>,
     /// The close from which today's move is measured; the stored underlying's last close if unset.
     #[prost(double, optional, tag = "2")]
     pub previous_close: ::core::option::Option<f64>,
+    /// The exchange's local time on the valuation date, as "14:30" or "14:30:05". Or an RFC 3339 instant, as
+    /// "2026-03-13T18:30:00Z", which also gives the valuation date where that is unset.
+    #[prost(string, tag = "3")]
+    pub time: ::prost::alloc::string::String,
 }
 impl ::prost::Name for Intraday {
     const NAME: &'static str = "Intraday";
@@ -2210,6 +2340,79 @@ impl ::prost::Name for WatchResponse {
         "/garch.v1.WatchResponse".into()
     }
 }
+/// A new spot. With neither remaining nor time, the time of day is that of the setup's market.
+#[derive(Clone, PartialEq, ::prost::Message)]
+pub struct Tick {
+    #[prost(double, tag = "1")]
+    pub spot: f64,
+    /// As in Intraday.
+    #[prost(double, optional, tag = "2")]
+    pub remaining: ::core::option::Option<f64>,
+    #[prost(string, tag = "3")]
+    pub time: ::prost::alloc::string::String,
+    /// Echoed in the reply.
+    #[prost(uint64, tag = "4")]
+    pub sequence: u64,
+}
+impl ::prost::Name for Tick {
+    const NAME: &'static str = "Tick";
+    const PACKAGE: &'static str = "garch.v1";
+    fn full_name() -> ::prost::alloc::string::String {
+        "garch.v1.Tick".into()
+    }
+    fn type_url() -> ::prost::alloc::string::String {
+        "/garch.v1.Tick".into()
+    }
+}
+#[derive(Clone, PartialEq, ::prost::Message)]
+pub struct StreamQuotesRequest {
+    /// In the first message only.
+    #[prost(message, optional, tag = "1")]
+    pub setup: ::core::option::Option<WatchRequest>,
+    /// Required in every later message. One that is overtaken before the server reaches it is skipped.
+    #[prost(message, optional, tag = "2")]
+    pub tick: ::core::option::Option<Tick>,
+}
+impl ::prost::Name for StreamQuotesRequest {
+    const NAME: &'static str = "StreamQuotesRequest";
+    const PACKAGE: &'static str = "garch.v1";
+    fn full_name() -> ::prost::alloc::string::String {
+        "garch.v1.StreamQuotesRequest".into()
+    }
+    fn type_url() -> ::prost::alloc::string::String {
+        "/garch.v1.StreamQuotesRequest".into()
+    }
+}
+/// The stream ends after the reply to the client's last tick, once the client has closed its side.
+#[derive(Clone, PartialEq, ::prost::Message)]
+pub struct StreamQuotesResponse {
+    /// The one that was valued. Unset before the first, and from a new close until the next.
+    #[prost(message, optional, tag = "1")]
+    pub tick: ::core::option::Option<Tick>,
+    /// The ticks that were skipped since the last reply.
+    #[prost(uint64, tag = "2")]
+    pub skipped: u64,
+    #[prost(string, tag = "3")]
+    pub as_of: ::prost::alloc::string::String,
+    #[prost(double, tag = "4")]
+    pub last_close: f64,
+    /// Either this is set, or error is.
+    #[prost(message, optional, tag = "5")]
+    pub values: ::core::option::Option<GreeksResponse>,
+    /// What is wrong with the tick. The stream goes on.
+    #[prost(message, optional, tag = "6")]
+    pub error: ::core::option::Option<ItemError>,
+}
+impl ::prost::Name for StreamQuotesResponse {
+    const NAME: &'static str = "StreamQuotesResponse";
+    const PACKAGE: &'static str = "garch.v1";
+    fn full_name() -> ::prost::alloc::string::String {
+        "garch.v1.StreamQuotesResponse".into()
+    }
+    fn type_url() -> ::prost::alloc::string::String {
+        "/garch.v1.StreamQuotesResponse".into()
+    }
+}
 #[derive(Clone, PartialEq, ::prost::Message)]
 pub struct ForecastRequest {
     #[prost(message, optional, tag = "1")]
@@ -3213,6 +3416,31 @@ pub mod garch_service_client {
                 .insert(GrpcMethod::new("garch.v1.GarchService", "DeleteUnderlying"));
             self.inner.unary(req, path, codec).await
         }
+        /// Stores an underlying's dividends, curves or forwards as a new version, for the requests that name none.
+        pub async fn set_market(
+            &mut self,
+            request: impl tonic::IntoRequest<super::SetMarketRequest>,
+        ) -> std::result::Result<
+            tonic::Response<super::SetMarketResponse>,
+            tonic::Status,
+        > {
+            self.inner
+                .ready()
+                .await
+                .map_err(|e| {
+                    tonic::Status::unknown(
+                        format!("Service was not ready: {}", e.into()),
+                    )
+                })?;
+            let codec = crate::codec::Counting::default();
+            let path = http::uri::PathAndQuery::from_static(
+                "/garch.v1.GarchService/SetMarket",
+            );
+            let mut req = request.into_request();
+            req.extensions_mut()
+                .insert(GrpcMethod::new("garch.v1.GarchService", "SetMarket"));
+            self.inner.unary(req, path, codec).await
+        }
         /// Values a book under scenarios. Read the replies while sending: the server reads no faster than it can answer.
         pub async fn revalue(
             &mut self,
@@ -3262,6 +3490,33 @@ pub mod garch_service_client {
             req.extensions_mut()
                 .insert(GrpcMethod::new("garch.v1.GarchService", "Watch"));
             self.inner.server_streaming(req, path, codec).await
+        }
+        /// Values a chain at the latest spot that the client has sent, and again whenever its underlying changes.
+        pub async fn stream_quotes(
+            &mut self,
+            request: impl tonic::IntoStreamingRequest<
+                Message = super::StreamQuotesRequest,
+            >,
+        ) -> std::result::Result<
+            tonic::Response<tonic::codec::Streaming<super::StreamQuotesResponse>>,
+            tonic::Status,
+        > {
+            self.inner
+                .ready()
+                .await
+                .map_err(|e| {
+                    tonic::Status::unknown(
+                        format!("Service was not ready: {}", e.into()),
+                    )
+                })?;
+            let codec = crate::codec::Counting::default();
+            let path = http::uri::PathAndQuery::from_static(
+                "/garch.v1.GarchService/StreamQuotes",
+            );
+            let mut req = request.into_streaming_request();
+            req.extensions_mut()
+                .insert(GrpcMethod::new("garch.v1.GarchService", "StreamQuotes"));
+            self.inner.streaming(req, path, codec).await
         }
         /// Gives the expected variance of each coming day.
         pub async fn forecast(
@@ -3412,6 +3667,14 @@ pub mod garch_service_server {
             tonic::Response<super::DeleteUnderlyingResponse>,
             tonic::Status,
         >;
+        /// Stores an underlying's dividends, curves or forwards as a new version, for the requests that name none.
+        async fn set_market(
+            &self,
+            request: tonic::Request<super::SetMarketRequest>,
+        ) -> std::result::Result<
+            tonic::Response<super::SetMarketResponse>,
+            tonic::Status,
+        >;
         /// Server streaming response type for the Revalue method.
         type RevalueStream: tonic::codegen::tokio_stream::Stream<
                 Item = std::result::Result<super::RevalueResponse, tonic::Status>,
@@ -3434,6 +3697,20 @@ pub mod garch_service_server {
             &self,
             request: tonic::Request<super::WatchRequest>,
         ) -> std::result::Result<tonic::Response<Self::WatchStream>, tonic::Status>;
+        /// Server streaming response type for the StreamQuotes method.
+        type StreamQuotesStream: tonic::codegen::tokio_stream::Stream<
+                Item = std::result::Result<super::StreamQuotesResponse, tonic::Status>,
+            >
+            + std::marker::Send
+            + 'static;
+        /// Values a chain at the latest spot that the client has sent, and again whenever its underlying changes.
+        async fn stream_quotes(
+            &self,
+            request: tonic::Request<tonic::Streaming<super::StreamQuotesRequest>>,
+        ) -> std::result::Result<
+            tonic::Response<Self::StreamQuotesStream>,
+            tonic::Status,
+        >;
         /// Gives the expected variance of each coming day.
         async fn forecast(
             &self,
@@ -3992,6 +4269,51 @@ pub mod garch_service_server {
                     };
                     Box::pin(fut)
                 }
+                "/garch.v1.GarchService/SetMarket" => {
+                    #[allow(non_camel_case_types)]
+                    struct SetMarketSvc<T: GarchService>(pub Arc<T>);
+                    impl<
+                        T: GarchService,
+                    > tonic::server::UnaryService<super::SetMarketRequest>
+                    for SetMarketSvc<T> {
+                        type Response = super::SetMarketResponse;
+                        type Future = BoxFuture<
+                            tonic::Response<Self::Response>,
+                            tonic::Status,
+                        >;
+                        fn call(
+                            &mut self,
+                            request: tonic::Request<super::SetMarketRequest>,
+                        ) -> Self::Future {
+                            let inner = Arc::clone(&self.0);
+                            let fut = async move {
+                                <T as GarchService>::set_market(&inner, request).await
+                            };
+                            Box::pin(fut)
+                        }
+                    }
+                    let accept_compression_encodings = self.accept_compression_encodings;
+                    let send_compression_encodings = self.send_compression_encodings;
+                    let max_decoding_message_size = self.max_decoding_message_size;
+                    let max_encoding_message_size = self.max_encoding_message_size;
+                    let inner = self.inner.clone();
+                    let fut = async move {
+                        let method = SetMarketSvc(inner);
+                        let codec = crate::codec::Counting::default();
+                        let mut grpc = tonic::server::Grpc::new(codec)
+                            .apply_compression_config(
+                                accept_compression_encodings,
+                                send_compression_encodings,
+                            )
+                            .apply_max_message_size_config(
+                                max_decoding_message_size,
+                                max_encoding_message_size,
+                            );
+                        let res = grpc.unary(method, req).await;
+                        Ok(res)
+                    };
+                    Box::pin(fut)
+                }
                 "/garch.v1.GarchService/Revalue" => {
                     #[allow(non_camel_case_types)]
                     struct RevalueSvc<T: GarchService>(pub Arc<T>);
@@ -4082,6 +4404,54 @@ pub mod garch_service_server {
                                 max_encoding_message_size,
                             );
                         let res = grpc.server_streaming(method, req).await;
+                        Ok(res)
+                    };
+                    Box::pin(fut)
+                }
+                "/garch.v1.GarchService/StreamQuotes" => {
+                    #[allow(non_camel_case_types)]
+                    struct StreamQuotesSvc<T: GarchService>(pub Arc<T>);
+                    impl<
+                        T: GarchService,
+                    > tonic::server::StreamingService<super::StreamQuotesRequest>
+                    for StreamQuotesSvc<T> {
+                        type Response = super::StreamQuotesResponse;
+                        type ResponseStream = T::StreamQuotesStream;
+                        type Future = BoxFuture<
+                            tonic::Response<Self::ResponseStream>,
+                            tonic::Status,
+                        >;
+                        fn call(
+                            &mut self,
+                            request: tonic::Request<
+                                tonic::Streaming<super::StreamQuotesRequest>,
+                            >,
+                        ) -> Self::Future {
+                            let inner = Arc::clone(&self.0);
+                            let fut = async move {
+                                <T as GarchService>::stream_quotes(&inner, request).await
+                            };
+                            Box::pin(fut)
+                        }
+                    }
+                    let accept_compression_encodings = self.accept_compression_encodings;
+                    let send_compression_encodings = self.send_compression_encodings;
+                    let max_decoding_message_size = self.max_decoding_message_size;
+                    let max_encoding_message_size = self.max_encoding_message_size;
+                    let inner = self.inner.clone();
+                    let fut = async move {
+                        let method = StreamQuotesSvc(inner);
+                        let codec = crate::codec::Counting::default();
+                        let mut grpc = tonic::server::Grpc::new(codec)
+                            .apply_compression_config(
+                                accept_compression_encodings,
+                                send_compression_encodings,
+                            )
+                            .apply_max_message_size_config(
+                                max_decoding_message_size,
+                                max_encoding_message_size,
+                            );
+                        let res = grpc.streaming(method, req).await;
                         Ok(res)
                     };
                     Box::pin(fut)

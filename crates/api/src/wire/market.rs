@@ -2,10 +2,11 @@
 
 use super::{each, enumeration, optional_date, required};
 use crate::rpc::{self, cash_dividend::ExDay, curve_point, forward};
-use garchd_core::error::{Error, Result};
+use garchd_core::error::{Error, Result, within_range};
 use garchd_core::limits::MARKET_POINTS;
 use garchd_core::market::{
-    Calendars, CashDividend, Curve, Date, DividendMethod, Forward, Intraday, Market, Maturity, Tenor, parse_date,
+    Calendar, Calendars, CashDividend, Curve, Date, DividendMethod, Forward, Intraday, Market, Maturity, StoredMarket,
+    Tenor, TimeOfDay, Unnamed, parse_date,
 };
 
 /// What a market takes where it is silent.
@@ -17,6 +18,7 @@ pub struct Defaults<'a> {
     pub rate: Option<f64>,
     pub dividend_yield: Option<f64>,
     pub calendar: &'a str,
+    pub market: Option<&'a StoredMarket>,
 }
 
 /// Only the shape is checked here. The core checks the values when it resolves the market.
@@ -30,17 +32,25 @@ pub fn decode(market: &rpc::Market, stored: Defaults, calendars: &Calendars) -> 
     if market.futures && (market.dividend_yield.is_some() || !market.yield_curve.is_empty()) {
         return Err(Error::invalid("futures", "a futures contract has no yield; leave it out"));
     }
-    let intraday = market.intraday.map(|intraday| -> Result<Intraday> {
+    let (valuation_date, time) = moment(market, as_of, &calendar)?;
+    decoded.overnight_share =
+        within_range("overnight_share", market.overnight_share.unwrap_or(decoded.overnight_share), 0.0, 1.0)?;
+    let intraday = market.intraday.as_ref().map(|intraday| -> Result<Intraday> {
         // A forgotten spot would say in silence that nothing has moved today.
         required(market.spot, "spot")?;
+        let remaining = match time {
+            None => required(intraday.remaining, "intraday.remaining")?,
+            Some(time) => {
+                let day = valuation_date.ok_or_else(|| Error::invalid("intraday.time", "needs valuation_date"))?;
+                calendar.remaining(day, time, decoded.overnight_share).map_err(|error| error.within("intraday.time"))?
+            }
+        };
         Ok(Intraday {
-            remaining: required(intraday.remaining, "intraday.remaining")?,
+            remaining,
             previous_close: required(intraday.previous_close.or(last_close), "intraday.previous_close")?,
             filter_rate: stored.rate,
         })
     });
-    let default_date =
-        if intraday.is_some() { as_of.and_then(|as_of| calendar.days_after(as_of).next()) } else { as_of };
     decoded.rate = curve(("rate", market.rate), ("rate_curve", &market.rate_curve), stored.rate)?;
     decoded.dividend_yield =
         curve(("dividend_yield", market.dividend_yield), ("yield_curve", &market.yield_curve), stored.dividend_yield)?;
@@ -50,13 +60,45 @@ pub fn decode(market: &rpc::Market, stored: Defaults, calendars: &Calendars) -> 
         rpc::DividendMethod::Unspecified | rpc::DividendMethod::Drop => DividendMethod::Drop,
         rpc::DividendMethod::PresentValue => DividendMethod::PresentValue,
     };
-    decoded.valuation_date = optional_date("valuation_date", &market.valuation_date)?.or(default_date);
+    decoded.valuation_date = valuation_date;
     decoded.days_per_year = market.days_per_year.unwrap_or(calendar.days_per_year());
     decoded.calendar = calendar;
     decoded.intraday = intraday.transpose()?;
-    decoded.overnight_share = market.overnight_share.unwrap_or(decoded.overnight_share);
     decoded.futures = market.futures;
+    decoded.half_day_weight = market.half_day_weight.unwrap_or(1.0);
+    stored.market.inspect(|stored| stored.fill(&mut decoded, unnamed(market)));
     Ok(decoded)
+}
+
+/// The parts that a market leaves to the stored one.
+pub fn unnamed(market: &rpc::Market) -> Unnamed {
+    let is_wanted = !market.ignore_stored_market;
+    let has_yield = market.dividend_yield.is_some() || !market.yield_curve.is_empty() || !market.forwards.is_empty();
+    Unnamed {
+        dividends: is_wanted && !market.futures && market.dividends.is_empty(),
+        rate: is_wanted && market.rate.is_none() && market.rate_curve.is_empty(),
+        yields: is_wanted && !market.futures && !has_yield,
+    }
+}
+
+/// The valuation date, for a state of the close `as_of`, and the time of day if one is given.
+pub fn moment(
+    market: &rpc::Market,
+    as_of: Option<Date>,
+    calendar: &Calendar,
+) -> Result<(Option<Date>, Option<TimeOfDay>)> {
+    let date = optional_date("valuation_date", &market.valuation_date)?;
+    let Some(intraday) = &market.intraday else { return Ok((date.or(as_of), None)) };
+    let within = |error: Error| error.within("intraday.time");
+    let time = match (intraday.time.as_str(), intraday.remaining) {
+        ("", _) => None,
+        (text, None) => Some(TimeOfDay::parse(text).map_err(within)?),
+        _ => return Err(Error::invalid("intraday.time", "give either this or remaining, not both")),
+    };
+    match (date, time) {
+        (None, Some(TimeOfDay::Instant(instant))) => Ok((Some(calendar.day_at(instant, as_of).map_err(within)?), time)),
+        _ => Ok((date.or_else(|| calendar.days_after(as_of?).next()), time)),
+    }
 }
 
 fn curve(
@@ -64,10 +106,6 @@ fn curve(
     (field, points): (&str, &[rpc::CurvePoint]),
     stored: Option<f64>,
 ) -> Result<Curve> {
-    let point = |point: &rpc::CurvePoint| match required(point.tenor.as_ref(), "tenor")? {
-        curve_point::Tenor::Years(years) => Ok((Tenor::Years(*years), point.rate)),
-        curve_point::Tenor::Date(date) => Ok((Tenor::Date(parse_date("date", date)?), point.rate)),
-    };
     match (flat, points) {
         (flat, []) => Ok(Curve::Flat(flat.or(stored).unwrap_or(0.0))),
         (None, points) => each(field, points, MARKET_POINTS, point).map(Curve::Points),
@@ -75,7 +113,14 @@ fn curve(
     }
 }
 
-fn forward(forward: &rpc::Forward) -> Result<Forward> {
+pub(super) fn point(point: &rpc::CurvePoint) -> Result<(Tenor, f64)> {
+    match required(point.tenor.as_ref(), "tenor")? {
+        curve_point::Tenor::Years(years) => Ok((Tenor::Years(*years), point.rate)),
+        curve_point::Tenor::Date(date) => Ok((Tenor::Date(parse_date("date", date)?), point.rate)),
+    }
+}
+
+pub(super) fn forward(forward: &rpc::Forward) -> Result<Forward> {
     let maturity = match required(forward.maturity.as_ref(), "maturity")? {
         forward::Maturity::Expiry(date) => Maturity::Date(parse_date("expiry", date)?),
         forward::Maturity::TradingDays(days) => Maturity::TradingDays(*days),
@@ -83,7 +128,7 @@ fn forward(forward: &rpc::Forward) -> Result<Forward> {
     Ok(Forward { maturity, price: forward.price })
 }
 
-fn dividend(dividend: &rpc::CashDividend) -> Result<CashDividend> {
+pub(super) fn dividend(dividend: &rpc::CashDividend) -> Result<CashDividend> {
     let ex_day = match required(dividend.ex_day.as_ref(), "ex_day")? {
         ExDay::ExDate(date) => Maturity::Date(parse_date("ex_date", date)?),
         ExDay::TradingDays(days) => Maturity::TradingDays(*days),

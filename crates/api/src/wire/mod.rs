@@ -7,6 +7,7 @@ pub mod history;
 pub mod market;
 pub mod model;
 pub mod quotes;
+pub mod stored_market;
 pub mod valuation;
 
 use garchd_core::error::{Error, Result, at_most};

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::market::{self, Defaults};
-use super::{date_text, each, enumeration, optional_date, required, valuation};
+use super::{date_text, each, enumeration, required, valuation};
 use crate::rpc::{self, DropReason};
 use garchd_core::calibration::{
     Chain, Criterion, Errors, ImpliedForward, Loss, Losses, Quote, Quoted, Reason, Residual,
@@ -12,7 +12,7 @@ use garchd_core::error::{Error, Result, at_most};
 use garchd_core::limits;
 use garchd_core::market::{Calendars, Date, Maturity, Observation};
 
-/// `defaults` serves every chain but for its close and its date, which come from the history.
+/// `defaults` serves every chain but for its close, its date and the dividends since then, which come from the history.
 pub fn decode_chains(
     chains: &[rpc::Chain],
     history: &[Observation],
@@ -21,8 +21,9 @@ pub fn decode_chains(
 ) -> Result<Vec<Chain>> {
     at_most("chains", chains.iter().map(|chain| chain.quotes.len()).sum(), limits::QUOTES)?;
     let decode_market = |market: &rpc::Market| {
-        let date = optional_date("valuation_date", &market.valuation_date)?;
-        let known = match (date, market.intraday) {
+        let calendar = calendars.find(if market.calendar.is_empty() { defaults.calendar } else { &market.calendar })?;
+        let (date, _) = market::moment(market, None, &calendar)?;
+        let known = match (date, &market.intraday) {
             (None, _) => history.last(),
             (Some(_), Some(_)) => history[..history.partition_point(|close| close.date < date)].last(),
             (Some(_), None) => {
@@ -31,7 +32,10 @@ pub fn decode_chains(
         };
         let last_close = known.map(|close| close.close);
         let as_of = known.and_then(|close| close.date);
-        market::decode(market, Defaults { last_close, as_of, ..defaults }, calendars)
+        let since = &history[history.partition_point(|close| close.date <= as_of.or(date))..];
+        let since = &since[..since.partition_point(|close| close.date <= defaults.as_of)];
+        let earlier = defaults.market.map(|stored| stored.before(since));
+        market::decode(market, Defaults { last_close, as_of, market: earlier.as_ref(), ..defaults }, calendars)
     };
     each("chains", chains, limits::CHAINS, |chain| {
         let market = decode_market(chain.market.as_ref().unwrap_or(&rpc::Market::default()));

@@ -4,9 +4,10 @@ use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, LazyLock};
 
-use jiff::civil::{Weekday, date};
+use jiff::civil::{Time, Weekday, date};
+use jiff::tz::TimeZone;
 
-use super::{Date, exchanges};
+use super::{Date, Hours, exchanges};
 use crate::error::{Error, Result, quoted};
 use crate::model::TRADING_DAYS_PER_YEAR;
 
@@ -25,6 +26,7 @@ struct Days {
     /// The years for which the holidays are known.
     years: (i16, i16),
     days_per_year: f64,
+    hours: Option<Hours>,
 }
 
 const WEEKEND: [Weekday; 2] = [Weekday::Saturday, Weekday::Sunday];
@@ -35,14 +37,16 @@ impl Calendar {
     /// Monday to Friday, with no holidays.
     pub fn weekdays() -> Self {
         static WEEKDAYS: LazyLock<Calendar> =
-            LazyLock::new(|| Calendar::build("weekdays", &WEEKEND, Vec::new(), ANY_YEAR, TRADING_DAYS_PER_YEAR));
+            LazyLock::new(|| Calendar::build("weekdays", &WEEKEND, Vec::new(), ANY_YEAR, TRADING_DAYS_PER_YEAR, None));
         WEEKDAYS.clone()
     }
 
     /// `24/7`: all seven days, with no holidays.
     pub fn every_day() -> Self {
-        static EVERY_DAY: LazyLock<Calendar> =
-            LazyLock::new(|| Calendar::build("24/7", &[], Vec::new(), ANY_YEAR, 365.0));
+        static EVERY_DAY: LazyLock<Calendar> = LazyLock::new(|| {
+            let hours = Hours { zone: TimeZone::UTC, open: Time::MIN, close: Time::MIN, half_days: Vec::new() };
+            Calendar::build("24/7", &[], Vec::new(), ANY_YEAR, 365.0, Some(hours))
+        });
         EVERY_DAY.clone()
     }
 
@@ -50,7 +54,14 @@ impl Calendar {
     pub fn exchange(name: &str) -> Option<Self> {
         static EXCHANGES: LazyLock<Vec<Calendar>> = LazyLock::new(|| {
             let build = |exchange: &exchanges::Exchange| {
-                Calendar::build(exchange.name, &WEEKEND, exchange.holidays(), exchange.years(), TRADING_DAYS_PER_YEAR)
+                Calendar::build(
+                    exchange.name,
+                    &WEEKEND,
+                    exchange.holidays(),
+                    exchange.years(),
+                    TRADING_DAYS_PER_YEAR,
+                    Some(exchange.hours()),
+                )
             };
             exchanges::ALL.iter().map(build).collect()
         });
@@ -59,26 +70,63 @@ impl Calendar {
 
     /// This calendar with further holidays, and with other days of rest if `weekend` is given.
     pub fn extended(&self, name: &str, weekend: Option<&[Weekday]>, holidays: &[Date]) -> Result<Self> {
-        let own_weekend: Vec<Weekday> =
-            Weekday::Monday.cycle_forward().take(7).filter(|&day| !self.0.trades_on[slot(day)]).collect();
+        let own_weekend = self.weekend();
         let weekend = weekend.unwrap_or(&own_weekend);
         let days_per_year = if weekend.is_empty() { self.0.days_per_year } else { TRADING_DAYS_PER_YEAR };
-        let calendar = Self::build(name, weekend, [&self.0.holidays, holidays].concat(), self.0.years, days_per_year);
+        let calendar = Self::build(
+            name,
+            weekend,
+            [&self.0.holidays, holidays].concat(),
+            self.0.years,
+            days_per_year,
+            self.0.hours.clone(),
+        );
         if !calendar.0.trades_on.contains(&true) {
             return Err(Error::invalid("weekend", "leaves no trading day"));
         }
         Ok(calendar)
     }
 
-    fn build(name: &str, weekend: &[Weekday], mut holidays: Vec<Date>, years: (i16, i16), days_per_year: f64) -> Self {
+    /// This calendar with other hours.
+    #[doc(hidden)]
+    pub fn with_hours(&self, hours: Hours) -> Result<Self> {
+        hours.check()?;
+        let Days { name, holidays, years, days_per_year, .. } = &*self.0;
+        Ok(Self::build(name, &self.weekend(), holidays.clone(), *years, *days_per_year, Some(hours)))
+    }
+
+    /// `None` for Monday to Friday, which stands for no exchange.
+    #[doc(hidden)]
+    pub fn hours(&self) -> Option<&Hours> {
+        self.0.hours.as_ref()
+    }
+
+    fn weekend(&self) -> Vec<Weekday> {
+        Weekday::Monday.cycle_forward().take(7).filter(|&day| !self.0.trades_on[slot(day)]).collect()
+    }
+
+    fn build(
+        name: &str,
+        weekend: &[Weekday],
+        mut holidays: Vec<Date>,
+        years: (i16, i16),
+        days_per_year: f64,
+        mut hours: Option<Hours>,
+    ) -> Self {
         static NEXT_ID: AtomicU64 = AtomicU64::new(0);
         let mut trades_on = [true; 7];
         weekend.iter().for_each(|&day| trades_on[slot(day)] = false);
         holidays.retain(|day| trades_on[slot(day.weekday())]);
         holidays.sort_unstable();
         holidays.dedup();
+        if let Some(Hours { half_days, .. }) = &mut hours {
+            half_days.retain(|(day, _)| trades_on[slot(day.weekday())] && holidays.binary_search(day).is_err());
+            // The first entry for a day stands.
+            half_days.sort_by_key(|half| half.0);
+            half_days.dedup_by_key(|half| half.0);
+        }
         let id = NEXT_ID.fetch_add(1, Ordering::Relaxed);
-        Self(Arc::new(Days { id, name: name.to_owned(), trades_on, holidays, years, days_per_year }))
+        Self(Arc::new(Days { id, name: name.to_owned(), trades_on, holidays, years, days_per_year, hours }))
     }
 
     /// The calendar's name.

@@ -1,10 +1,11 @@
-//! The holidays of the built-in exchanges: yearly rules, and the closures that no rule gives.
+//! The holidays and the hours of the built-in exchanges: yearly rules, and the closures that no rule gives.
 
 use jiff::ToSpan;
-use jiff::civil::Weekday::{self, Monday, Saturday, Sunday, Thursday};
-use jiff::civil::date;
+use jiff::civil::Weekday::{self, Friday, Monday, Saturday, Sunday, Thursday, Wednesday};
+use jiff::civil::{Time, date, time};
+use jiff::tz::TimeZone;
 
-use super::Date;
+use super::{Date, Hours};
 
 const LAST_YEAR: i16 = 2099;
 
@@ -13,11 +14,25 @@ pub(super) struct Exchange {
     first_year: i16,
     yearly: fn(i16) -> Vec<Date>,
     special: &'static [Date],
+    zone: &'static str,
+    /// Today's open and close, for every year.
+    session: (Time, Time),
+    /// A year's early closes. Any that fall on a closed day are left out later.
+    half_days: fn(i16) -> Vec<(Date, Time)>,
 }
 
 impl Exchange {
     pub fn years(&self) -> (i16, i16) {
         (self.first_year, LAST_YEAR)
+    }
+
+    pub fn hours(&self) -> Hours {
+        Hours {
+            zone: TimeZone::get(self.zone).expect("the time zones are built in"),
+            open: self.session.0,
+            close: self.session.1,
+            half_days: (self.first_year..=LAST_YEAR).flat_map(self.half_days).collect(),
+        }
     }
 
     pub fn holidays(&self) -> Vec<Date> {
@@ -30,6 +45,9 @@ pub(super) const ALL: [Exchange; 3] = [
         name: "XNYS",
         first_year: 1981,
         yearly: new_york,
+        zone: "America/New_York",
+        session: (time(9, 30, 0, 0), time(16, 0, 0, 0)),
+        half_days: new_york_half_days,
         special: &[
             date(1985, 9, 27), // Hurricane Gloria
             date(1994, 4, 27), // Mourning for Nixon
@@ -49,6 +67,9 @@ pub(super) const ALL: [Exchange; 3] = [
         name: "XLON",
         first_year: 1984,
         yearly: london,
+        zone: "Europe/London",
+        session: (time(8, 0, 0, 0), time(16, 30, 0, 0)),
+        half_days: london_half_days,
         special: &[
             date(1999, 12, 31), // The millennium
             date(2002, 6, 3),   // Golden Jubilee
@@ -63,6 +84,9 @@ pub(super) const ALL: [Exchange; 3] = [
         name: "XETR",
         first_year: 2001,
         yearly: xetra,
+        zone: "Europe/Berlin",
+        session: (time(9, 0, 0, 0), time(17, 30, 0, 0)),
+        half_days: xetra_half_days,
         special: &[
             date(2017, 10, 31), // 500 years of the Reformation
         ],
@@ -88,6 +112,27 @@ fn new_york(year: i16) -> Vec<Date> {
     days.extend((year >= 1998).then(|| nth(3, Monday, year, 1)));
     days.extend((year >= 2022).then(|| nearest_weekday(date(year, 6, 19))));
     days
+}
+
+fn new_york_half_days(year: i16) -> Vec<(Date, Time)> {
+    let mut days = vec![date(year, 12, 24)];
+    days.extend((year >= 1992).then(|| nth(4, Thursday, year, 11) + 1.day()));
+    let july_3 = date(year, 7, 3);
+    // Until 2013, a Fourth of July on a Thursday shortened the Friday instead.
+    days.extend(
+        (year >= 1995).then(|| if july_3.weekday() == Wednesday && year < 2013 { date(year, 7, 5) } else { july_3 }),
+    );
+    days.extend(matches!(year, 1997 | 2003).then(|| date(year, 12, 26)));
+    days.extend((year == 1999).then(|| date(year, 12, 31)));
+    days.into_iter().map(|day| (day, time(if year < 1993 { 14 } else { 13 }, 0, 0, 0))).collect()
+}
+
+fn london_half_days(year: i16) -> Vec<(Date, Time)> {
+    Vec::from([24, 31].map(|day| (last_weekday(date(year, 12, day)), time(12, 30, 0, 0))))
+}
+
+fn xetra_half_days(year: i16) -> Vec<(Date, Time)> {
+    Vec::from_iter((year >= 2010).then(|| (last_weekday(date(year, 12, 30)), time(14, 0, 0, 0))))
 }
 
 fn london(year: i16) -> Vec<Date> {
@@ -130,6 +175,11 @@ fn next_weekday(day: Date) -> Date {
         Sunday => day + 1.day(),
         _ => day,
     }
+}
+
+/// The day itself, or the Friday before its weekend.
+fn last_weekday(day: Date) -> Date {
+    if next_weekday(day) == day { day } else { day.nth_weekday(-1, Friday).expect("a date within range") }
 }
 
 fn nth(nth: i8, weekday: Weekday, year: i16, month: i8) -> Date {

@@ -71,6 +71,8 @@ pub struct Market {
     pub overnight_share: f64,
     /// The spot is a futures price, whose yield is the rate, whatever `dividend_yield` says.
     pub futures: bool,
+    /// The share of a whole day's variance that a half day of the calendar carries.
+    pub half_day_weight: f64,
     /// `dividend_yield` stands for forwards that were given.
     pub(crate) has_implied_yields: bool,
 }
@@ -91,6 +93,7 @@ impl Market {
             intraday: None,
             overnight_share: 0.2,
             futures: false,
+            half_day_weight: 1.0,
             has_implied_yields: false,
         }
     }

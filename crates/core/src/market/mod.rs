@@ -6,11 +6,13 @@ mod contract;
 mod curve;
 mod exchanges;
 mod history;
+mod hours;
 mod inputs;
 mod name;
 mod recent;
 mod resolved;
 mod scenario;
+mod stored;
 mod timeline;
 
 pub use calendar::Calendar;
@@ -28,7 +30,9 @@ pub use self::{
     calendar::{Calendars, parse_date},
     contract::Vanilla,
     history::check_observations,
+    hours::{Hours, TimeOfDay, parse_time},
     name::{check_name, composed, same_name},
     recent::Recent,
     resolved::{check_rate, percent_warning},
+    stored::{MarketChange, StoredDividends, StoredForwards, StoredMarket, Unnamed},
 };

@@ -22,6 +22,10 @@ pub(crate) struct ResolvedMarket<'a> {
     /// The cash that went ex on a valuation day that is still trading.
     pub(super) gone_ex_today: f64,
     pub today: Option<Today>,
+    /// The share of the valuation day that is left, which for a half day is more than that of a whole day's variance.
+    pub(super) part_of_day: f64,
+    /// The trading days to each half day to come, if they weigh less than others.
+    pub half_days: Vec<u32>,
     /// The actual days until the valuation day's close.
     pub(super) days_to_close: f64,
     /// In trading days.
@@ -45,6 +49,8 @@ impl<'a> ResolvedMarket<'a> {
             dividends: Vec::new(),
             gone_ex_today: 0.0,
             today: None,
+            part_of_day: inputs.intraday.map_or(0.0, |intraday| intraday.remaining),
+            half_days: Vec::new(),
             days_to_close: 0.0,
             days_to_first_forward: None,
             warnings: Vec::new(),
@@ -56,10 +62,14 @@ impl<'a> ResolvedMarket<'a> {
             market.warnings.extend(curve_warning(&inputs.dividend_yield, "dividend_yield", "yield_curve"));
         }
         market.gone_ex_today = market.place_dividends()?;
+        let weight_of_today = market.place_half_days()?;
         market.today = inputs.intraday.map(|intraday| {
             let daily_rate = intraday.filter_rate.unwrap_or(market.rates.short_rate()) / TRADING_DAYS_PER_YEAR;
             let log_return = ln((inputs.spot + market.gone_ex_today) / intraday.previous_close);
-            Today { remaining: intraday.remaining, return_so_far: log_return - (1.0 - intraday.remaining) * daily_rate }
+            Today {
+                remaining: weight_of_today * intraday.remaining,
+                return_so_far: log_return - (1.0 - intraday.remaining) * daily_rate,
+            }
         });
         if market.today.is_some_and(|today| today.return_so_far.abs() > 0.35) {
             market.warnings.push(
@@ -83,24 +93,42 @@ impl<'a> ResolvedMarket<'a> {
     /// The market with its time of day rounded, so that a sweep on its curves serves for a while as the day passes.
     /// That moves no discount factor or growth after the day's close by more than the share `allowed`.
     pub fn at_round_time(&self, allowed: f64) -> Cow<'_, Self> {
-        let rounded =
-            self.today.filter(|today| today.remaining > 0.0 && self.inputs.forwards.is_empty()).and_then(|today| {
-                let days = self.days_to_close / today.remaining;
-                let years = (days / ACTUAL_DAYS_PER_YEAR).max(self.inputs.days_per_year.recip());
-                let spread = |(lowest, highest): (f64, f64)| highest - lowest;
-                let moved = years * (spread(self.rates.extremes(f64::MAX)) + spread(self.yields.extremes(f64::MAX)));
-                let parts = ((0.5 * moved / allowed).min(1e9) as u32).next_power_of_two();
-                let remaining =
-                    if moved == 0.0 { 0.0 } else { (today.remaining * f64::from(parts)).round() / f64::from(parts) };
-                let mut market = Self {
-                    today: Some(Today { remaining, ..today }),
-                    days_to_close: remaining * days.round(),
-                    ..self.clone()
-                };
-                (market.rates, market.yields) = market.accruals().ok()?;
-                Some(market)
-            });
-        rounded.map_or(Cow::Borrowed(self), Cow::Owned)
+        if self.part_of_day == 0.0 || !self.inputs.forwards.is_empty() {
+            return Cow::Borrowed(self);
+        }
+        let days = (self.days_to_close / self.part_of_day).round();
+        let years = (days / ACTUAL_DAYS_PER_YEAR).max(self.inputs.days_per_year.recip());
+        let spread = |accrual: &Accrual| {
+            let (lowest, highest) = accrual.extremes(f64::MAX);
+            highest - lowest
+        };
+        // What a whole day would move them by. Flat curves look the same at any time.
+        let moved = years * (spread(&self.rates) + spread(&self.yields));
+        let parts = f64::from(((0.5 * moved / allowed).ceil().min(1e9) as u32).next_power_of_two());
+        let part_of_day = if moved == 0.0 { 0.0 } else { (self.part_of_day * parts).round() / parts };
+        let rounded = Self { part_of_day, days_to_close: part_of_day * days, ..self.clone() };
+        match rounded.accruals() {
+            Ok((rates, yields)) => Cow::Owned(Self { rates, yields, ..rounded }),
+            Err(_) => Cow::Borrowed(self),
+        }
+    }
+
+    /// Keeps the half days to come, if they weigh less than others, and gives the weight of the valuation day.
+    fn place_half_days(&mut self) -> Result<f64> {
+        const FIELD: &str = "half_day_weight";
+        let Market { calendar, half_day_weight, .. } = self.inputs;
+        if within_range(FIELD, *half_day_weight, 0.1, 1.0)? == 1.0 {
+            return Ok(1.0);
+        }
+        let today = self.inputs.valuation_date.ok_or_else(|| Error::invalid(FIELD, "needs market.valuation_date"))?;
+        let half_days = calendar.hours().map_or(&[][..], |hours| &hours.half_days);
+        if half_days.is_empty() {
+            self.warnings.push(format!("{FIELD} has no effect, since calendar {} has no half days", calendar.name()));
+        }
+        let (past, to_come) = half_days.split_at(half_days.partition_point(|half| half.0 <= today));
+        let days = to_come.iter().map(|half| calendar.count(today, half.0) as u32);
+        self.half_days = days.take_while(|&days| days <= limits::TRADING_DAYS).collect();
+        Ok(if past.last().is_some_and(|half| half.0 == today) { *half_day_weight } else { 1.0 })
     }
 
     /// Of the rate, and of the yield before any forwards.

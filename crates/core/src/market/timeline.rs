@@ -54,14 +54,17 @@ pub(crate) struct StepsKey {
     skipped: u32,
     /// Of the rate, and of the yield.
     shifts: [Bits; 2],
-    first_close: Bits,
+    first_close: [Bits; 2],
     curves: [AccrualKey; 2],
     drops: Vec<(usize, Bits)>,
+    half_days: Vec<(usize, Bits)>,
 }
 
 impl StepsKey {
     pub fn heap_bytes(&self) -> usize {
-        self.curves.iter().map(AccrualKey::heap_bytes).sum::<usize>() + size_of_val(&self.drops[..])
+        self.curves.iter().map(AccrualKey::heap_bytes).sum::<usize>()
+            + size_of_val(&self.drops[..])
+            + size_of_val(&self.half_days[..])
     }
 }
 
@@ -178,7 +181,7 @@ impl<'a> Timeline<'a> {
         if days_left == 0 {
             return None;
         }
-        let remaining = self.share_of_day(0);
+        let remaining = self.market.part_of_day;
         let mut closes = self.close_times();
         let close = closes.next()?;
         let next_close = closes.next()?;
@@ -230,6 +233,7 @@ impl<'a> Timeline<'a> {
     pub fn share_of_day(&self, stop: usize) -> f64 {
         match stop {
             0 => self.market.today.map_or(0.0, |today| today.remaining),
+            _ if self.half_days().any(|half| half == stop) => self.market.inputs.half_day_weight,
             _ if stop <= self.whole_days() as usize => 1.0,
             _ => self.last_night(),
         }
@@ -237,7 +241,20 @@ impl<'a> Timeline<'a> {
 
     /// The days of variance to come, the parts of days included.
     pub fn days_of_variance(&self) -> f64 {
-        self.until_todays_open().unwrap_or(self.share_of_day(0) + f64::from(self.whole_days()) + self.last_night())
+        let lost = self.half_days().count() as f64 * (1.0 - self.market.inputs.half_day_weight);
+        self.until_todays_open()
+            .unwrap_or(self.share_of_day(0) + f64::from(self.whole_days()) + self.last_night() - lost)
+    }
+
+    /// The stops that close a half day, where those weigh less than others.
+    pub fn half_days(&self) -> impl Iterator<Item = usize> {
+        let stops =
+            self.market.half_days.iter().filter_map(|day| day.checked_sub(self.skipped.0).filter(|&stop| stop > 0));
+        stops.take_while(|&stop| stop <= self.whole_days()).map(|stop| stop as usize)
+    }
+
+    pub fn has_half_days(&self) -> bool {
+        self.half_days().next().is_some()
     }
 
     /// Whether exercise before expiry can ever beat holding on.
@@ -260,7 +277,7 @@ impl<'a> Timeline<'a> {
 
     /// For an option that settles at the valuation day's open, the share of the day's variance until then.
     pub fn until_todays_open(&self) -> Option<f64> {
-        let remaining = self.share_of_day(0);
+        let remaining = self.market.part_of_day;
         (self.settlement == Settlement::Morning && self.trading_days == 0)
             .then(|| remaining - (1.0 - self.last_night()))
     }
@@ -329,7 +346,9 @@ impl<'a> Timeline<'a> {
     pub fn even_steps(&self) -> Option<(f64, f64)> {
         let per_day = 1.0 / self.market.inputs.days_per_year;
         match (self.clock, &self.market.rates, &self.market.yields) {
-            (Clock::Counted, Accrual::Flat(rate), Accrual::Flat(dividend_yield)) if !self.has_drops() => {
+            (Clock::Counted, Accrual::Flat(rate), Accrual::Flat(dividend_yield))
+                if !self.has_drops() && !self.has_half_days() =>
+            {
                 Some(((rate + self.rate_shift) * per_day, (dividend_yield + self.yield_shift()) * per_day))
             }
             _ => None,
@@ -353,9 +372,10 @@ impl<'a> Timeline<'a> {
             trading_days: self.trading_days,
             skipped: self.skipped.0,
             shifts: [self.rate_shift, self.yield_shift()].map(Bits::of),
-            first_close: Bits::of(market.days_to_close),
+            first_close: [market.part_of_day, market.days_to_close].map(Bits::of),
             curves: [market.rates.key(), market.yields.key()],
             drops: drops.map(|(stop, amount)| (stop, Bits::of(amount))).collect(),
+            half_days: self.half_days().map(|stop| (stop, Bits::of(market.inputs.half_day_weight))).collect(),
         }
     }
 
@@ -422,7 +442,7 @@ impl<'a> Timeline<'a> {
     }
 
     fn counted_years(&self, days: u32) -> f64 {
-        (self.share_of_day(0) + f64::from(days)) / self.market.inputs.days_per_year
+        (self.market.part_of_day + f64::from(days)) / self.market.inputs.days_per_year
     }
 
     fn stop_at(&self, time: f64) -> Stop {

@@ -27,7 +27,7 @@ pub(crate) use mean::MeanEquation;
 pub use measure::Measure;
 pub(crate) use parameter::{Constraint, Parameter};
 pub(crate) use recursion::{Day, Origin, Recursion};
-pub(crate) use schedule::{DayTerms, RestOfDay, Schedule, Today};
+pub(crate) use schedule::{DayTerms, HalfDay, RestOfDay, Schedule, Today};
 pub(crate) use shocks::Density;
 pub use shocks::Shock;
 pub use state::{PastDay, VarianceState};

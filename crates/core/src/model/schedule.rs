@@ -29,11 +29,26 @@ impl RestOfDay {
     }
 }
 
+/// A day that carries only this share of its variance.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct HalfDay(pub f64);
+
+impl HalfDay {
+    /// From a whole day's return and shock, this day's. The return is scaled down, and centred as a normal one would be.
+    #[inline(always)]
+    pub fn shorten<T: Real>(self, (whole_day, shock): (T, T), volatility: T) -> (T, T) {
+        let scale = self.0.sqrt();
+        let log_return = whole_day * scale + volatility.square() * (0.5 * (scale - self.0));
+        (log_return, shock + (log_return - whole_day) / volatility)
+    }
+}
+
 /// What sets one day apart.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct DayTerms {
     /// If part of it has passed.
     pub rest_of_day: Option<RestOfDay>,
+    pub half_day: Option<HalfDay>,
     /// That of an independent normal move which adds to the day's return, and is no news to the variance.
     pub event_variance: f64,
 }

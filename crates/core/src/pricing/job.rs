@@ -19,6 +19,8 @@ pub(super) struct Context<'a> {
     pub market: &'a ResolvedMarket<'a>,
     pub method: Method,
     pub greeks: bool,
+    /// The trading days that its jobs have let pass.
+    pub days_passed: u32,
     warnings: Mutex<Vec<String>>,
 }
 
@@ -26,7 +28,7 @@ impl<'a> Context<'a> {
     pub fn new(cache: &'a Cache, cancel: &'a Cancel, request: &Request<'a>, market: &'a ResolvedMarket<'a>) -> Self {
         let prepared = Prepared::get(cache, request.model, Measure::Pricing, market.daily_rate(), cancel);
         let Request { state, method, greeks, .. } = *request;
-        Self { cache, cancel, prepared, state, market, method, greeks, warnings: Mutex::default() }
+        Self { cache, cancel, prepared, state, market, method, greeks, days_passed: 0, warnings: Mutex::default() }
     }
 
     /// The same request in another market with the same rates. It has warnings of its own.

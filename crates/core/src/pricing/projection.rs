@@ -106,6 +106,9 @@ impl Pricer {
         if projection.market.intraday.is_some() {
             return Err(Error::invalid("market.intraday", "forecasts and simulations start at a close"));
         }
+        if projection.market.half_day_weight != 1.0 {
+            return Err(Error::invalid("market.half_day_weight", "forecasts and simulations count every day as whole"));
+        }
         let market = ResolvedMarket::new(projection.market).map_err(|error| error.within("market"))?;
         let timeline = Timeline::new(&market, Maturity::TradingDays(trading_days), Settlement::Close)?;
         timeline.check()?;

@@ -37,7 +37,7 @@ pub(super) fn check_engine(context: &Context) -> Result<()> {
 /// Refuses an instrument that the engine named, or else the one of last resort, cannot serve.
 pub(super) fn check_instrument(context: &Context, instrument: &Instrument, timeline: &Timeline) -> Result<()> {
     let engine = context.method.engine.unwrap_or(Engine::MonteCarlo);
-    support(engine).obstacle(instrument.needs(), timeline.has_drops()).map_or(Ok(()), Err)
+    support(engine).obstacle(instrument.needs(), timeline).map_or(Ok(()), Err)
 }
 
 /// Simulation alone supports these.
@@ -75,13 +75,47 @@ fn check_early_exercise(context: &Context, jobs: &[Job]) -> Result<()> {
     }
 }
 
-/// Values every job, first as a European option, and then with early exercise where that can pay.
 pub(super) fn value(context: &Context, jobs: &[Job]) -> Result<Vec<Result<Valuation>>> {
+    let mut results = value_in_turn(context, jobs)?;
+    if context.greeks && !context.market.half_days.is_empty() {
+        move_half_days(context, jobs, &mut results)?;
+    }
+    Ok(results)
+}
+
+/// Simulation reads theta off the paths of today, on which the half days have come no nearer. A second run on the same
+/// draws has them in their places.
+fn move_half_days(context: &Context, jobs: &[Job], results: &mut [Result<Valuation>]) -> Result<()> {
+    let is_simulated = |&i: &usize| results[i].as_ref().is_ok_and(|now| now.engine == Engine::MonteCarlo);
+    let a_day_later = |i: usize| Some((i, jobs[i].a_day_later().filter(|_| jobs[i].timeline.has_half_days())?));
+    let (places, later): (Vec<usize>, Vec<Job>) = (0..jobs.len()).filter(is_simulated).filter_map(a_day_later).unzip();
+    let mut tomorrow = context.within(context.market);
+    tomorrow.greeks = false;
+    tomorrow.days_passed = 1;
+    tomorrow.method.engine = Some(Engine::MonteCarlo);
+    for (i, later) in places.into_iter().zip(value_in_turn(&tomorrow, &later)?) {
+        results[i] = results[i].clone().and_then(|mut now| {
+            let later = later?;
+            now.greeks.iter_mut().for_each(|greeks| greeks.theta = later.price - now.price);
+            // The two runs share their draws, so this overstates it.
+            let error = libm::hypot(now.standard_error.unwrap_or(0.0), later.standard_error.unwrap_or(0.0));
+            now.greek_errors.iter_mut().for_each(|errors| errors.theta = error);
+            Ok(now)
+        });
+    }
+    Ok(())
+}
+
+/// Values every job, first as a European option, and then with early exercise where that can pay.
+fn value_in_turn(context: &Context, jobs: &[Job]) -> Result<Vec<Result<Valuation>>> {
     check_early_exercise(context, jobs)?;
     let at_once = |job| {
         european::last_moments(context, job).map(|law| european::value(context, job, Engine::Analytic, |_| Ok(law)))
     };
-    let serves = |engine, i: usize| support(engine).drops || !jobs[i].timeline.has_drops();
+    let serves = |engine, i: usize| {
+        let timeline = &jobs[i].timeline;
+        (support(engine).drops || !timeline.has_drops()) && (support(engine).half_days || !timeline.has_half_days())
+    };
     let europeans = cascade(context, jobs, jobs.iter().map(at_once).collect(), serves, |engine, batch, _| {
         match (engine, &context.prepared.factors) {
             (Engine::Analytic, _) => Ok(analytic::value(context, batch)),

@@ -16,6 +16,7 @@ pub(in crate::pricing) const SUPPORT: Support = Support {
     paths: false,
     early_exercise: false,
     drops: false,
+    half_days: true,
 };
 
 /// The variance to come, summed up to each stop, and the variance of the day after each.
@@ -40,7 +41,8 @@ impl VariancePath {
 
     fn total(&self, job: &Job) -> f64 {
         let (so_far, next) = self.0[job.timeline.whole_days() as usize];
-        so_far + job.timeline.last_night() * next
+        let lost = job.timeline.half_days().map(|stop| (1.0 - job.timeline.share_of_day(stop)) * self.0[stop - 1].1);
+        so_far + job.timeline.last_night() * next - lost.sum::<f64>()
     }
 }
 

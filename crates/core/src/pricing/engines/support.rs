@@ -2,6 +2,7 @@
 
 use crate::error::Error;
 use crate::instrument::Needs;
+use crate::market::Timeline;
 use crate::pricing::prepared::Prepared;
 
 pub(in crate::pricing) struct Support {
@@ -14,12 +15,14 @@ pub(in crate::pricing) struct Support {
     pub early_exercise: bool,
     /// Cash dividends by which the price falls on the way.
     pub drops: bool,
+    /// Days to come that carry part of a day's variance.
+    pub half_days: bool,
 }
 
 impl Support {
     /// Why it cannot serve an instrument, if it cannot, as said to a caller who named it.
     #[inline]
-    pub fn obstacle(&self, needs: Needs, has_drops: bool) -> Option<Error> {
+    pub fn obstacle(&self, needs: Needs, timeline: &Timeline) -> Option<Error> {
         let (field, problem) = match needs {
             Needs { other_payoff: true, early_exercise: true, .. } => {
                 ("exercise", "only a call or a put may be American")
@@ -33,8 +36,11 @@ impl Support {
             Needs { early_exercise: true, .. } if !self.early_exercise => {
                 ("exercise", "method.engine values European contracts only")
             }
-            _ if has_drops && !self.drops => {
+            _ if timeline.has_drops() && !self.drops => {
                 ("maturity", "method.engine takes the cash dividends up to it only with DIVIDEND_METHOD_PRESENT_VALUE")
+            }
+            _ if !self.half_days && timeline.has_half_days() => {
+                ("maturity", "method.engine cannot weight the half days up to it; leave market.half_day_weight out")
             }
             _ => return None,
         };

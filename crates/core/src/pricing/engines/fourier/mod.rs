@@ -39,6 +39,7 @@ pub(in crate::pricing) const SUPPORT: Support = Support {
     paths: false,
     early_exercise: false,
     drops: false,
+    half_days: false,
 };
 
 /// The most that may be left of the integral where it has to be cut short, in forwards.

@@ -86,17 +86,16 @@ impl<'a> Chooser<'a> {
         let tolerance = self.solver.context.method.tolerance;
         let x = ln(self.solver.terms.problem.underlying(0.0) / strike);
         let dividends = self.total_drops / strike;
-        if let Some(mut interval) = shared_interval(dividends, self.is_plain) {
-            if let Ok((checked, is_far, error)) = self.refine(interval, x, (1.0 - SHARE_FOR_INTERPOLATION) * tolerance)
-            {
-                for _ in 0..=MOST_HALVINGS {
-                    let mut choice = self.choice(checked.variant, interval, dividends, is_far);
-                    choice.error = error + self.error_across_strikes(&choice, x);
-                    if choice.error <= tolerance {
-                        return Ok(choice);
-                    }
-                    interval = interval.half_with(dividends);
+        if let Some(mut interval) = shared_interval(dividends, self.is_plain)
+            && let Ok((checked, is_far, error)) = self.refine(interval, x, (1.0 - SHARE_FOR_INTERPOLATION) * tolerance)
+        {
+            for _ in 0..=MOST_HALVINGS {
+                let mut choice = self.choice(checked.variant, interval, dividends, is_far);
+                choice.error = error + self.error_across_strikes(&choice, x);
+                if choice.error <= tolerance {
+                    return Ok(choice);
                 }
+                interval = interval.half_with(dividends);
             }
         }
         let (node, is_far, error) = self.refine(Interval::point(dividends), x, tolerance)?;

@@ -1,9 +1,9 @@
 //! A grid, and what carries a value across its days.
 
 use super::axes::{PriceAxis, VarianceAxis};
-use super::transition::Transition;
+use super::transition::{Nodes, Transition};
 use crate::cancel::Cancel;
-use crate::model::Dynamics;
+use crate::model::{Dynamics, HalfDay};
 use crate::numerics::{RealFft, exp};
 use crate::pricing::cache::Cached;
 
@@ -15,7 +15,6 @@ const MOST_ENTRIES_FOR_POWERS: usize = 1 << 22;
 pub(super) struct Geometry {
     pub prices: PriceAxis,
     pub variances: VarianceAxis,
-    /// From 1 up: how far the quadrature of a day goes beyond the least that serves.
     pub finesse: f64,
     /// The days after which a kink has spread enough for these prices to resolve it.
     pub resolved_days: f64,
@@ -28,6 +27,11 @@ impl Geometry {
     pub fn prices_for(&self, days: f64) -> usize {
         let halvings = ((days / self.resolved_days).clamp(1.0, 1e9) as u32).ilog2() / 2;
         (self.prices.count >> halvings).max(FEWEST_PRICES)
+    }
+
+    pub fn transition(&self, dynamics: &Dynamics, half_day: Option<HalfDay>, cancel: &Cancel) -> Transition {
+        let Self { prices, variances, finesse, negligible, .. } = *self;
+        Transition::of_a_day(dynamics, half_day, Nodes { prices, variances, finesse }, cancel).trimmed(negligible)
     }
 
     pub fn has_room_for_powers(&self) -> bool {
@@ -58,8 +62,7 @@ impl Kernel {
             geometry,
             ends: geometry.ends(),
             fft: RealFft::new(prices.count),
-            day: Transition::of_a_day(dynamics, prices, geometry.variances, geometry.finesse, cancel)
-                .trimmed(geometry.negligible),
+            day: geometry.transition(dynamics, None, cancel),
             root_prices: std::iter::successors(Some(roots.collect()), thinned).collect(),
         }
     }

@@ -6,6 +6,7 @@ use super::domain::{Domain, Refinement, SizingKey};
 use super::kernel::{Kernel, Powers};
 use super::solution::Solution;
 use super::sweep::Spectrum;
+use super::transition::Transition;
 use crate::market::{Side, StepsKey};
 use crate::numerics::Bits;
 use crate::pricing::cache::Key;
@@ -40,13 +41,21 @@ impl Key for PowersKey {
     type Value = Powers;
 }
 
+/// With a half day's weight.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) struct HalfDayKey(pub KernelKey, pub Bits);
+
+impl Key for HalfDayKey {
+    type Value = Transition;
+}
+
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub(super) enum Steps {
     /// All alike, with this daily rate and yield.
     Even(Bits, Bits),
     Uneven(Arc<StepsKey>),
-    /// The discount, the growth and the dividend of each.
-    Listed(Arc<[[Bits; 3]]>),
+    /// The discount, the growth, the dividend and the weight of each.
+    Listed(Arc<[[Bits; 4]]>),
 }
 
 #[derive(Clone, PartialEq, Eq, Hash)]

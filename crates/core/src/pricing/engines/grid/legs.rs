@@ -16,13 +16,22 @@ pub(super) struct Step {
     pub dividend: f64,
     /// For the night before a morning settlement, its share of a day's variance.
     pub night: Option<f64>,
+    /// Whether it is a half day that weighs less than others.
+    pub is_half: bool,
     /// That of an independent normal move on the way, which is no news to the variance.
     pub event_variance: f64,
 }
 
 impl Step {
     pub fn even(rate: f64, dividend_yield: f64, night: Option<f64>) -> Self {
-        Self { discount: exp(-rate), growth: exp(rate - dividend_yield), dividend: 0.0, night, event_variance: 0.0 }
+        Self {
+            discount: exp(-rate),
+            growth: exp(rate - dividend_yield),
+            dividend: 0.0,
+            night,
+            is_half: false,
+            event_variance: 0.0,
+        }
     }
 
     /// Steps with no dividend between them, as one.
@@ -95,8 +104,9 @@ pub(super) fn legs(kernel: &Kernel, steps: &[Step], side: Side, is_american: boo
         let gain = if is_choice { tails.most_gained(side, kernel.ends) } else { 0.0 };
         let is_passed = passes_far_exercise && index >= first_dividend && tails.is_held_up_to(FAR_IN_THE_MONEY);
         let may_exercise = is_choice && (gain > ROUNDING && !is_passed || tolerance.is_none());
-        let is_after_night = steps.get(index + 1).is_some_and(|later| later.night.is_some());
-        let is_kept = index == 0 || index + 1 == kept_stop || is_after_night;
+        // A step with a transition of its own is a leg of its own.
+        let is_apart = step.is_half || steps.get(index + 1).is_some_and(|later| later.night.is_some() || later.is_half);
+        let is_kept = index == 0 || index + 1 == kept_stop || is_apart;
         if legs.is_empty() || !merges || may_exercise || step.dividend > 0.0 || is_kept {
             let prices = prices_for(smoothness);
             legs.push(Leg { steps: index..index + 1, may_exercise, prices_at_end: prices, prices_at_start: prices });
@@ -107,7 +117,7 @@ pub(super) fn legs(kernel: &Kernel, steps: &[Step], side: Side, is_american: boo
             smoothness = smoothness.min(days * tolerance.unwrap_or(0.0) / gain.max(f64::MIN_POSITIVE));
         }
         tails = tails.before_drop(step.dividend, kernel.ends).a_step_earlier(step.discount, step.growth);
-        smoothness += step.night.unwrap_or(1.0);
+        smoothness += step.night.unwrap_or(if step.is_half { 0.0 } else { 1.0 });
         let leg = legs.last_mut().expect("the last step has begun one");
         leg.steps.start = index;
         leg.prices_at_start = prices_for(smoothness);

@@ -51,6 +51,7 @@ pub(in crate::pricing) const SUPPORT: Support = Support {
     paths: false,
     early_exercise: true,
     drops: true,
+    half_days: true,
 };
 
 /// Values each contract as held for now: exercise at once is left to the caller. A European value that only sets off an

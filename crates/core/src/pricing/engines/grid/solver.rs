@@ -6,13 +6,14 @@ use std::sync::Arc;
 use super::accuracy::{Accuracy, SHARE_OF_DIFFERENCE};
 use super::domain::{Domain, Refinement, Sizing};
 use super::kernel::{Geometry, Kernel, Powers};
-use super::keys::{DomainKey, KernelKey, PastForwardKey, PowersKey, SolutionKey, Steps};
+use super::keys::{DomainKey, HalfDayKey, KernelKey, PastForwardKey, PowersKey, SolutionKey, Steps};
 use super::legs::{LAST_STEPS, Leg, Shortcuts, Step, legs, unchecked_error};
 use super::problem::Problem;
 use super::solution::Solution;
 use super::surface::Surface;
-use super::sweep::{Spectrum, Sweep};
+use super::sweep::{Spectrum, Sweep, Transitions};
 use crate::market::Side;
+use crate::model::HalfDay;
 use crate::numerics::Bits;
 use crate::pricing::cache::Memo;
 use crate::pricing::job::Context;
@@ -35,7 +36,7 @@ pub(super) struct Terms<'a> {
     pub prepared: Arc<Prepared>,
     key: Steps,
     steps: OnceCell<Vec<Step>>,
-    past_forward: OnceCell<Arc<[[Bits; 3]]>>,
+    past_forward: OnceCell<Arc<[[Bits; 4]]>>,
     /// For each kernel, the value just after the last dividend, which is the same whatever their size.
     after_dividends: RefCell<Vec<(KernelKey, Spectrum)>>,
 }
@@ -128,6 +129,12 @@ impl<'a> Solver<'a> {
             (geometry.has_room_for_powers() && legs.iter().any(|leg| leg.takes_powers(&geometry))).then(|| {
                 self.memo.get_or_build(&PowersKey(key.kernel), || Powers::new(&kernel, variant.sizing.horizon, cancel))
             });
+        let half_day = terms.problem.timeline.has_half_days().then(|| {
+            let weight = self.context.market.inputs.half_day_weight;
+            let build = || geometry.transition(&terms.prepared.dynamics, Some(HalfDay(weight)), cancel);
+            self.memo.get_or_build(&HalfDayKey(key.kernel, Bits::of(weight)), build)
+        });
+        let transitions = Transitions { powers: powers.as_deref(), half_day: half_day.as_deref() };
 
         // The points that can be shared, each as the number of legs before it.
         let past_forward = legs.iter().position(|leg| leg.steps.end == shortcuts.kept_stop);
@@ -171,7 +178,7 @@ impl<'a> Solver<'a> {
             if index > 0 && index + 1 == legs.len() && key.shifted.is_none() && !variant.refinement.is_check {
                 later = Some(surface(&mut sweep));
             }
-            sweep.cross(leg, &steps, powers.as_deref(), cancel);
+            sweep.cross(leg, &steps, transitions, cancel);
         }
         let now = surface(&mut sweep);
         let unchecked_error = unchecked_error(&legs, &geometry, variant.sizing.tolerance);
@@ -201,7 +208,8 @@ impl<'a> Solver<'a> {
 
     fn past_forward_key(&self, terms: &Terms, key: &SolutionKey, stop: usize) -> PastForwardKey {
         let listed = |terms: &Terms| {
-            let bits = |step: &Step| [step.discount, step.growth, step.dividend].map(Bits::of);
+            let weight = |step: &Step| if step.is_half { self.context.market.inputs.half_day_weight } else { 1.0 };
+            let bits = |step: &Step| [step.discount, step.growth, step.dividend, weight(step)].map(Bits::of);
             let steps = &terms.unit_steps(self.context.method.tolerance)[stop..];
             Steps::Listed(terms.past_forward.get_or_init(|| steps.iter().map(bits).collect()).clone())
         };

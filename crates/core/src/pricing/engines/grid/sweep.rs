@@ -18,6 +18,13 @@ pub(super) struct Spectrum {
     pub tails: Tails,
 }
 
+/// Those that a sweep may need besides its kernel's.
+#[derive(Clone, Copy)]
+pub(super) struct Transitions<'a> {
+    pub powers: Option<&'a Powers>,
+    pub half_day: Option<&'a Transition>,
+}
+
 pub(super) struct Sweep<'a> {
     pub kernel: &'a Kernel,
     side: Side,
@@ -55,8 +62,8 @@ impl<'a> Sweep<'a> {
         Self::resume(kernel, side, Spectrum { coefficients, tails })
     }
 
-    /// Goes from the end of a leg to its start. A leg of several steps needs `powers` to be quick.
-    pub fn cross(&mut self, leg: &Leg, steps: &[Step], powers: Option<&Powers>, cancel: &Cancel) {
+    /// Goes from the end of a leg to its start.
+    pub fn cross(&mut self, leg: &Leg, steps: &[Step], others: Transitions, cancel: &Cancel) {
         cancel.checkpoint();
         let step = Step::merged(&steps[leg.steps.clone()]);
         if leg.steps.end < steps.len() && (leg.may_exercise || step.dividend > 0.0) {
@@ -64,8 +71,12 @@ impl<'a> Sweep<'a> {
             vectorized!(simd => self.decide_and_drop(simd, leg.may_exercise, step.dividend));
         }
         self.resolve(leg.prices_at_start);
+        if let Some(half_day) = others.half_day.filter(|_| step.is_half) {
+            return self.take_expectation(&step, half_day, usize::MAX);
+        }
         let mut days = leg.steps.len();
-        let powers = powers.filter(|_| leg.takes_powers(&self.kernel.geometry)).map_or(&[][..], |powers| &powers.0);
+        let powers =
+            others.powers.filter(|_| leg.takes_powers(&self.kernel.geometry)).map_or(&[][..], |powers| &powers.0);
         let mut bandwidth = usize::MAX;
         let mut terms = step;
         while days > 0 {

@@ -6,11 +6,20 @@ use std::ops::Range;
 
 use super::axes::{PriceAxis, Stencil, VARIANCE_POINTS, VarianceAxis};
 use crate::cancel::Cancel;
-use crate::model::Dynamics;
+use crate::model::{Dynamics, HalfDay};
 use crate::numerics::{ComplexLanes, Complexes, LANES, Lanes, Simd, exp, gauss_legendre, ln, normal_pdf, vectorized};
+use crate::pricing::cache::Cached;
 
 /// Draws beyond this have a probability below 1e-12.
 const FARTHEST_DRAW: f64 = 7.2;
+
+#[derive(Clone, Copy)]
+pub(super) struct Nodes {
+    pub prices: PriceAxis,
+    pub variances: VarianceAxis,
+    /// From 1 up: how far the quadrature of a day goes beyond the least that serves.
+    pub finesse: f64,
+}
 
 pub(super) struct Transition(Vec<Block>);
 
@@ -30,15 +39,9 @@ struct QuadratureNode {
 }
 
 impl Transition {
-    pub fn of_a_day(
-        dynamics: &Dynamics,
-        prices: PriceAxis,
-        variances: VarianceAxis,
-        finesse: f64,
-        cancel: &Cancel,
-    ) -> Self {
-        let block = |first_row| Block::new(dynamics, prices, &variances, finesse, first_row, cancel);
-        Self((0..variances.count).step_by(LANES).map(block).collect())
+    pub fn of_a_day(dynamics: &Dynamics, half_day: Option<HalfDay>, nodes: Nodes, cancel: &Cancel) -> Self {
+        let block = |first_row| Block::new(dynamics, half_day, nodes, first_row, cancel);
+        Self((0..nodes.variances.count).step_by(LANES).map(block).collect())
     }
 
     /// That of twice the days, at the lowest `frequencies`. Each of its columns is this one applied to its own.
@@ -83,26 +86,24 @@ impl Transition {
             block.apply(simd, before, factors, after);
         });
     }
+}
 
-    pub fn bytes(&self) -> usize {
+impl Cached for Transition {
+    fn bytes(&self) -> usize {
         self.0.iter().map(|block| size_of_val(&block.entries[..])).sum()
     }
 }
 
 impl Block {
-    fn new(
-        dynamics: &Dynamics,
-        prices: PriceAxis,
-        variances: &VarianceAxis,
-        finesse: f64,
-        first_row: usize,
-        cancel: &Cancel,
-    ) -> Self {
+    fn new(dynamics: &Dynamics, half_day: Option<HalfDay>, nodes: Nodes, first_row: usize, cancel: &Cancel) -> Self {
+        let Nodes { prices, ref variances, finesse } = nodes;
+        let scale = half_day.map_or(1.0, |half_day| half_day.0.sqrt());
         let reach = finesse * if dynamics.has_kink { 14.0 } else { 8.0 };
         let volatilities: [f64; LANES] = std::array::from_fn(|lane| variances.volatility(first_row + lane));
-        let rows = volatilities.map(|volatility| nodes(dynamics, variances, volatility, (reach / 2.5) as usize));
+        let rows = volatilities
+            .map(|volatility| quadrature(dynamics, half_day, variances, volatility, (reach / 2.5) as usize));
         let frequencies = volatilities.map(|volatility| {
-            ((reach / (volatility * prices.frequency(LANES))).ceil().clamp(1.0, 1e6) as usize * LANES)
+            ((reach / (scale * volatility * prices.frequency(LANES))).ceil().clamp(1.0, 1e6) as usize * LANES)
                 .min(prices.count / 2)
         });
         let firsts = || rows.iter().flatten().map(|node| node.next.0 as usize);
@@ -181,8 +182,9 @@ pub(super) fn draw_panels(shift: f64, per_side: usize) -> impl Iterator<Item = (
 }
 
 /// Gauss-Legendre nodes for a day of this volatility, moved and weighted so that the price is exactly a martingale.
-fn nodes(
+fn quadrature(
     dynamics: &Dynamics,
+    half_day: Option<HalfDay>,
     variances: &VarianceAxis,
     volatility: f64,
     panels_per_side: usize,
@@ -190,12 +192,10 @@ fn nodes(
     let shift = dynamics.shift(volatility);
     let node = |(draw, weight): (f64, f64)| {
         let shock = dynamics.shock(draw);
+        let day = (dynamics.log_return(volatility, shock), shock);
+        let (log_return, shock) = half_day.map_or(day, |half_day| half_day.shorten(day, volatility));
         let next = variances.stencil(dynamics.next_variance(volatility * volatility, shock));
-        QuadratureNode {
-            weight: weight * normal_pdf(draw + shift),
-            log_return: dynamics.log_return(volatility, shock),
-            next,
-        }
+        QuadratureNode { weight: weight * normal_pdf(draw + shift), log_return, next }
     };
     let mut nodes: Vec<QuadratureNode> =
         draw_panels(shift, panels_per_side).flat_map(|(from, to)| gauss_legendre(from, to, 1)).map(node).collect();

@@ -23,5 +23,11 @@ mod variances;
 use super::Support;
 pub(in crate::pricing) use sample::pair_error;
 
-pub(in crate::pricing) const SUPPORT: Support =
-    Support { model_obstacle: |_| None, other_payoffs: true, paths: true, early_exercise: true, drops: true };
+pub(in crate::pricing) const SUPPORT: Support = Support {
+    model_obstacle: |_| None,
+    other_payoffs: true,
+    paths: true,
+    early_exercise: true,
+    drops: true,
+    half_days: true,
+};

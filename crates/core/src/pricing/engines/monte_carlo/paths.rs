@@ -107,14 +107,17 @@ impl Paths<'_> {
                 variances.advance_lognormal(mean, &draws, &mut log_growth, trail);
                 continue;
             }
-            let DayTerms { rest_of_day, event_variance } = terms.copied().unwrap_or_default();
+            let DayTerms { rest_of_day, half_day, event_variance } = terms.copied().unwrap_or_default();
             variances.read(&mut next);
             if let Some(trail) = trail {
                 store(&next.volatilities, trail);
             }
             for (i, draw) in draws.iter_mut().enumerate() {
-                let (log_return, shock) =
-                    self.dynamics.day(next.variances[i], next.volatilities[i], *draw, rest_of_day.as_ref());
+                let day = self.dynamics.day(next.variances[i], next.volatilities[i], *draw, rest_of_day.as_ref());
+                let (log_return, shock) = match half_day {
+                    Some(half_day) => half_day.shorten(day, next.volatilities[i]),
+                    None => day,
+                };
                 log_growth[i] = log_growth[i] + log_return;
                 *draw = shock;
             }
@@ -196,7 +199,7 @@ mod tests {
         let model = Model::new(Family::Ngarch, &[5e-6, 0.05, 0.9, 0.5], Mean::RiskPremium(0.0), Shock::Normal).unwrap();
         let dynamics = &Dynamics::new(&model, Measure::Pricing, 0.0);
         let [plain, eventful] =
-            [Vec::new(), vec![(1, DayTerms { event_variance: 0.01, rest_of_day: None })]].map(|days| {
+            [Vec::new(), vec![(1, DayTerms { event_variance: 0.01, ..DayTerms::default() })]].map(|days| {
                 let mut records = vec![PathRecord::default(); 500];
                 let state = &VarianceState::new(1e-4);
                 let fixings = &[1, 3].map(Fixing::after);

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::paths::{Fixing, GROUP, Paths};
 use crate::instrument::Payoff;
 use crate::market::Timeline;
-use crate::model::{DayTerms, Schedule, VarianceState};
+use crate::model::{DayTerms, HalfDay, Schedule, VarianceState};
 use crate::pricing::job::{Context, Job};
 use crate::pricing::prepared::{Prepared, typical_variance};
 
@@ -103,10 +103,19 @@ impl<'a> Scenarios<'a> {
             let rest_of_day = Some(prepared.dynamics.rest_of_day(today, state.next_variance));
             (0, DayTerms { rest_of_day, ..DayTerms::default() })
         };
+        let market = context.market;
+        let half_day = |day: &u32| {
+            let closes_before = day.checked_sub(1 + context.days_passed)? + u32::from(market.today.is_some());
+            Some((
+                closes_before,
+                DayTerms { half_day: Some(HalfDay(market.inputs.half_day_weight)), ..DayTerms::default() },
+            ))
+        };
+        let days = market.today.map(first_day).into_iter().chain(market.half_days.iter().filter_map(half_day));
         Paths {
             dynamics: &prepared.dynamics,
             state,
-            schedule: Schedule(Vec::from_iter(context.market.today.map(first_day))),
+            schedule: Schedule(days.collect()),
             seed: context.method.seed,
             fixings,
             records_variance,
