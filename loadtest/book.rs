@@ -63,11 +63,11 @@ pub fn american_positions() -> bool {
     let spot = number(&closes[249]["close"]);
     let today: Date = closes[249]["date"].as_str().unwrap().parse().unwrap();
     let after = move |days: usize| (today + jiff::Span::new().days(days as i64)).to_string();
-    for i in 0..100 {
+    for i in 0..100_usize {
         let name = format!("U{i}");
         let model = json!({"ngarch": {"omega": 2e-5 + 2e-7 * i as f64, "alpha": 0.07, "beta": 0.75, "gamma": 1.0}});
         server.filter(json!({"underlying": name, "observations": closes, "model": model, "rate": 0.03})).unwrap();
-        let dividend = |quarter| json!({"ex_date": after(3 + 7 * (i % 12) + 91 * quarter), "amount": spot * (0.003 + 5e-5 * i as f64)});
+        let dividend = |quarter: usize| json!({"ex_date": after(3 + 7 * (i % 12) + 91 * quarter), "amount": spot * (0.003 + 5e-5 * i as f64)});
         server.set_market(json!({"underlying": name, "market": {"dividends": {"dividends": Value::from_iter((0..4).map(dividend))}}})).unwrap();
     }
     let shifts = [-0.1, -0.05, -0.02, 0.0, 0.02, 0.05].map(|spot| json!({"shift": {"spot": spot}}));

@@ -70,7 +70,7 @@ fn a_time_of_day_stands_for_the_share_that_remains() {
         command.arg("--config").arg(directory.join("settings.toml"));
         command
     });
-    let closes = json!([{"date": "2024-06-28", "close": 100}, {"date": "2024-07-01", "close": 101}]);
+    let closes = json!([{"date": "2024-06-27", "close": 99}, {"date": "2024-06-28", "close": 100}, {"date": "2024-07-01", "close": 101}]);
     server
         .filter(json!({"underlying": "A", "observations": closes, "model": ngarch_json(), "calendar": "XNYS"}))
         .unwrap();

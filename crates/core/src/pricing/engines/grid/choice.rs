@@ -175,7 +175,9 @@ impl<'a> Chooser<'a> {
         let surfaces =
             choice.nodes.each_ref().map(|node| &node.as_ref().expect("an interval has all its nodes").solution.now);
         let price = exp(x);
-        let tails = surfaces.map(|surface| surface.tail(x).at(price));
+        // A kink far in the money leaves a trace at every price.
+        let side = if choice.is_far { x } else { self.solver.terms.problem.side.sign() };
+        let tails = surfaces.map(|surface| surface.tail(side).at(price));
         if choice.is_far {
             return interpolation_error(tails, tails) / price;
         }

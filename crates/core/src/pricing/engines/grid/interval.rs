@@ -63,7 +63,7 @@ pub(super) fn interpolation_error(values: [f64; NODES], tails: [f64; NODES]) -> 
     let thirds = |[a, b, c, d, e]: [f64; NODES]| (d - 3.0 * (c - b) - a, e - 3.0 * (d - c) - b);
     let largest = |(first, second): (f64, f64)| first.abs().max(second.abs());
     let (first, second) = thirds(values);
-    largest((first, second)).min(0.3 * (second - first).abs() + largest(thirds(tails)))
+    largest((first, second)).min(0.6 * (second - first).abs() + largest(thirds(tails)))
 }
 
 #[cfg(test)]
