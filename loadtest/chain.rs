@@ -88,9 +88,9 @@ fn variant(name: &str, rate: f64, scale: f64) -> f64 {
     let forwards = json!({"forwards": forwards(rate, scale)});
     greeks(tick(0, forwards.clone()));
     report("a tick under forwards", ticks(7, &|i| tick(i, forwards.clone())));
-    greeks(json!({}));
     server.filter(json!({"underlying": "AAPL", "observations": apple::closes("2014-06-10", "2014-06-10")})).unwrap();
-    report("after the next close", greeks(json!({})));
+    // The close itself has the sweeps of its day's ticks. The next day needs its own.
+    report("the first tick after the next close", greeks(tick(0, json!({}))));
     megabytes
 }
 

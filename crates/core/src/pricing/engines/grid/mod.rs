@@ -4,6 +4,9 @@
 //!
 //! The expectation is a convolution in `x`, taken by Fourier transform as in Lord, Fang, Bervoets and Oosterlee (2008),
 //! with interpolation in `h`. `tests/suite/grid.rs` holds it to a binomial tree, the Fourier engine and simulation.
+//!
+//! For each side and expiry, `reading` has `choice` pick the sweeps that a strike needs. `solver` finds those in the cache,
+//! or has `sweep` cross the `legs` with the matrices of `transition`.
 
 mod accuracy;
 mod axes;

@@ -64,6 +64,16 @@ impl<'a> Terms<'a> {
     }
 }
 
+/// Where a sweep's value is that of other sweeps too, each as the number of legs before it.
+struct Checkpoints {
+    /// At the first forward's maturity: the same for every spot.
+    past_forward: Option<(usize, PastForwardKey)>,
+    /// Just after the last dividend: the same for every strike.
+    past_dividends: Option<usize>,
+    /// With even steps: the same for every longer maturity.
+    before_last_steps: Option<usize>,
+}
+
 pub(super) struct Solver<'a> {
     pub context: &'a Context<'a>,
     memo: &'a Memo<'a>,
@@ -136,29 +146,11 @@ impl<'a> Solver<'a> {
         });
         let transitions = Transitions { powers: powers.as_deref(), half_day: half_day.as_deref() };
 
-        // The points that can be shared, each as the number of legs before it.
-        let past_forward = legs.iter().position(|leg| leg.steps.end == shortcuts.kept_stop);
-        let past_forward = past_forward.map(|done| (done, self.past_forward_key(terms, key, shortcuts.kept_stop)));
-        let pays = |leg: &Leg| steps[leg.steps.end - 1].dividend > 0.0;
-        let past_dividends = legs.iter().position(pays).filter(|&done| done > 0 && shortcuts.merges);
-        let is_resumable = terms.problem.even_steps().is_some();
-        let before_last_steps = legs.len().checked_sub(last_steps(key)).filter(|&done| done > 0 && is_resumable);
-        let shared = None
-            .or_else(|| {
-                past_forward.as_ref().and_then(|(done, key)| Some((*done, Spectrum::clone(&*self.memo.get(key)?))))
-            })
-            .or_else(|| {
-                Some((
-                    past_dividends?,
-                    terms.after_dividends.borrow().iter().find(|known| known.0 == key.kernel)?.1.clone(),
-                ))
-            })
-            .or_else(|| before_last_steps.and_then(|_| self.longest_shorter(key)));
-        let (done, mut sweep) = match shared {
+        let shared = self.checkpoints(terms, key, &legs, &steps, shortcuts);
+        let (done, mut sweep) = match self.furthest_known(terms, key, &shared) {
             Some((done, spectrum)) => (done, Sweep::resume(&kernel, side, spectrum)),
             None => (0, Sweep::at_expiry(&kernel, side, steps[steps.len() - 1].dividend, legs[0].prices_at_start)),
         };
-
         let surface = |sweep: &mut Sweep| {
             let can_pay = variant.is_plain || sweep.spectrum.tails.most_gained(side, kernel.ends) > 0.0;
             Surface::new(sweep, is_american && can_pay)
@@ -166,13 +158,13 @@ impl<'a> Solver<'a> {
         let mut later = None;
         let mut spectrum = None;
         for (index, leg) in legs.iter().enumerate().skip(done) {
-            if let Some((_, key)) = past_forward.as_ref().filter(|point| point.0 == index) {
+            if let Some((_, key)) = shared.past_forward.as_ref().filter(|point| point.0 == index) {
                 self.memo.get_or_build(key, || sweep.spectrum.clone());
             }
-            if Some(index) == past_dividends && done == 0 {
+            if Some(index) == shared.past_dividends && done == 0 {
                 terms.after_dividends.borrow_mut().push((key.kernel, sweep.spectrum.clone()));
             }
-            if Some(index) == before_last_steps {
+            if Some(index) == shared.before_last_steps {
                 spectrum = Some(sweep.spectrum.clone());
             }
             if index > 0 && index + 1 == legs.len() && key.shifted.is_none() && !variant.refinement.is_check {
@@ -183,6 +175,39 @@ impl<'a> Solver<'a> {
         let now = surface(&mut sweep);
         let unchecked_error = unchecked_error(&legs, &geometry, variant.sizing.tolerance);
         Solution { now, later, unchecked_error, spectrum, accuracy: Default::default() }
+    }
+
+    fn checkpoints(
+        &self,
+        terms: &Terms,
+        key: &SolutionKey,
+        legs: &[Leg],
+        steps: &[Step],
+        shortcuts: Shortcuts,
+    ) -> Checkpoints {
+        let past_forward = legs.iter().position(|leg| leg.steps.end == shortcuts.kept_stop);
+        let pays = |leg: &Leg| steps[leg.steps.end - 1].dividend > 0.0;
+        let is_even = terms.problem.even_steps().is_some();
+        Checkpoints {
+            past_forward: past_forward.map(|done| (done, self.past_forward_key(terms, key, shortcuts.kept_stop))),
+            past_dividends: legs.iter().position(pays).filter(|&done| done > 0 && shortcuts.merges),
+            before_last_steps: legs.len().checked_sub(last_steps(key)).filter(|&done| done > 0 && is_even),
+        }
+    }
+
+    /// The legs that another sweep has crossed already, and its value after them.
+    fn furthest_known(&self, terms: &Terms, key: &SolutionKey, shared: &Checkpoints) -> Option<(usize, Spectrum)> {
+        let past_forward = || {
+            let (done, key) = shared.past_forward.as_ref()?;
+            Some((*done, Spectrum::clone(&*self.memo.get(key)?)))
+        };
+        let past_dividends = || {
+            let known = terms.after_dividends.borrow();
+            Some((shared.past_dividends?, known.iter().find(|known| known.0 == key.kernel)?.1.clone()))
+        };
+        past_forward()
+            .or_else(past_dividends)
+            .or_else(|| shared.before_last_steps.and_then(|_| self.longest_shorter(key)))
     }
 
     fn shortcuts(&self, variant: &Variant) -> Shortcuts {

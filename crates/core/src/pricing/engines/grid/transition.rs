@@ -28,8 +28,13 @@ struct Block {
     /// The variances that these rows can reach.
     columns: Range<usize>,
     /// By frequency and then by column, as far as the frequencies that are not wiped out.
-    entries: Vec<Complexes>,
+    entries: Vec<Entry>,
 }
+
+/// On cache lines of its own, so that no load straddles two.
+#[derive(Clone, Copy, Default)]
+#[repr(align(64))]
+struct Entry(Complexes);
 
 /// One way that a day can go.
 struct QuadratureNode {
@@ -47,7 +52,7 @@ impl Transition {
     /// That of twice the days, at the lowest `frequencies`. Each of its columns is this one applied to its own.
     pub fn squared(&self, frequencies: usize, cancel: &Cancel) -> Self {
         let rows = self.0.len() * LANES;
-        let dense = |_| Block { columns: 0..rows, entries: vec![Complexes::default(); frequencies * rows] };
+        let dense = |_| Block { columns: 0..rows, entries: vec![Entry::default(); frequencies * rows] };
         let mut blocks: Vec<Block> = self.0.iter().map(dense).collect();
         let mut after = vec![Complexes::default(); self.0.len() * frequencies];
         for column in 0..rows {
@@ -55,7 +60,7 @@ impl Transition {
             let own = self.0.iter().flat_map(|block| (0..frequencies).map(move |m| block.entry(m, column)));
             self.apply(&Vec::from_iter(own), &[[[1.0; LANES], [0.0; LANES]]].repeat(frequencies / LANES), &mut after);
             for (block, after) in blocks.iter_mut().zip(after.chunks_exact(frequencies)) {
-                block.entries[column..].iter_mut().step_by(rows).zip(after).for_each(|(entry, value)| *entry = *value);
+                block.entries[column..].iter_mut().step_by(rows).zip(after).for_each(|(entry, value)| entry.0 = *value);
             }
         }
         Self(blocks)
@@ -64,8 +69,9 @@ impl Transition {
     /// Leaves out the high frequencies that it damps to less than this share.
     pub fn trimmed(mut self, share: f64) -> Self {
         for block in &mut self.0 {
-            let matters =
-                |entries: &[Complexes]| entries.as_flattened().as_flattened().iter().any(|part| part.abs() > share);
+            let matters = |entries: &[Entry]| {
+                entries.iter().flat_map(|entry| entry.0.as_flattened()).any(|part| part.abs() > share)
+            };
             let reached = block.entries.chunks_exact(block.columns.len()).rposition(matters).map_or(0, |last| last + 1);
             block.entries.truncate(reached * block.columns.len());
             block.entries.shrink_to_fit();
@@ -108,7 +114,7 @@ impl Block {
         });
         let firsts = || rows.iter().flatten().map(|node| node.next.0 as usize);
         let columns = firsts().min().unwrap_or(0)..firsts().max().unwrap_or(0) + VARIANCE_POINTS;
-        let mut block = Self { entries: vec![Complexes::default(); frequencies[0] * columns.len()], columns };
+        let mut block = Self { entries: vec![Entry::default(); frequencies[0] * columns.len()], columns };
         for (lane, nodes) in rows.iter().enumerate() {
             cancel.checkpoint();
             vectorized!(simd => block.fill_lane(simd, lane, nodes, frequencies[lane], prices.frequency(1)));
@@ -119,7 +125,7 @@ impl Block {
     fn entry(&self, frequency: usize, column: usize) -> Complexes {
         let index =
             self.columns.contains(&column).then(|| frequency * self.columns.len() + column - self.columns.start);
-        index.and_then(|index| self.entries.get(index)).copied().unwrap_or_default()
+        index.and_then(|index| self.entries.get(index)).copied().unwrap_or_default().0
     }
 
     #[inline(always)]
@@ -133,7 +139,7 @@ impl Block {
             let mut sum = ComplexLanes::zero(simd);
             for (entry, column) in entries.iter().zip(self.columns.clone()) {
                 let source = &before[column / LANES * frequencies + m];
-                sum = sum + ComplexLanes::load(simd, entry) * ComplexLanes::splat_lane(simd, source, column % LANES);
+                sum = sum + ComplexLanes::load(simd, &entry.0) * ComplexLanes::splat_lane(simd, source, column % LANES);
             }
             *result = (sum * ComplexLanes::splat_lane(simd, &factors[m / LANES], m % LANES) + dust).to_arrays();
         }
@@ -162,7 +168,7 @@ impl Block {
             for (column, sum) in sums.iter_mut().enumerate() {
                 let [re, im] = std::mem::replace(sum, ComplexLanes::zero(simd)).to_arrays();
                 for m in 0..LANES {
-                    (entries[m * width + column][0][lane], entries[m * width + column][1][lane]) = (re[m], im[m]);
+                    (entries[m * width + column].0[0][lane], entries[m * width + column].0[1][lane]) = (re[m], im[m]);
                 }
             }
         }
