@@ -143,7 +143,8 @@ pub fn overload() -> bool {
 pub fn cancel() -> bool {
     let (server, closes) = server();
     let american = merged(&put(95.0, 2000), json!({"exercise": "EXERCISE_AMERICAN"}));
-    let strikes: Vec<Value> = (0..60).map(|i| merged(&american, json!({"strike": 60 + i}))).collect();
+    let strikes: Vec<Value> =
+        (0..60).map(|i| merged(&american, json!({"strike": 60 + i, "trading_days": 2000 - i}))).collect();
     let grid = json!({"source": {"underlying": "A"}, "market": {"dividends": [{"amount": 1, "trading_days": 100}]}, "contracts": strikes});
     let least_squares = merged(&simulated(4_000_000, 1), json!({"contracts": [american]}));
     let fit = evaluation(&server, &closes);
