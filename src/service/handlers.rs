@@ -58,7 +58,7 @@ impl Dispatcher {
             backend.value(&source, &request, greeks, cancel).map(|answers| (source, request, answers))
         };
         let (source, request, answers) = self.run(self.pool_for(cost), cost, job).await?;
-        self.remember(&source, &request, greeks, &answers);
+        self.rebuilder.remember(&source, &request, greeks, &answers);
         Ok((request.contracts, answers))
     }
 }

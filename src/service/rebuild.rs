@@ -13,7 +13,8 @@ use tokio::sync::Semaphore;
 use tokio::task::AbortHandle;
 use tonic::Status;
 
-use super::dispatcher::Dispatcher;
+use super::Backend;
+use super::admission::Pool;
 use super::source::Source;
 use super::value::Answers;
 
@@ -21,6 +22,8 @@ use super::value::Answers;
 const FEWEST_CONTRACTS: usize = 4;
 
 pub(super) struct Rebuilder {
+    backend: Arc<Backend>,
+    pool: Arc<Pool>,
     capacity: usize,
     /// The latest used first.
     chains: Mutex<VecDeque<(Arc<Chain>, AbortHandle)>>,
@@ -44,25 +47,18 @@ struct Use {
 }
 
 impl Rebuilder {
-    pub fn new(capacity: usize) -> Self {
-        Self { capacity, chains: Mutex::default(), turn: Semaphore::new(1), rebuilt: AtomicU64::new(0) }
+    pub fn new(backend: Arc<Backend>, pool: Arc<Pool>, capacity: usize) -> Self {
+        Self { backend, pool, capacity, chains: Mutex::default(), turn: Semaphore::new(1), rebuilt: AtomicU64::new(0) }
     }
-}
 
-impl Dispatcher {
     /// Notes a request that has been answered, if it would need new sweeps after a new version.
-    pub fn remember(&self, source: &Source, request: &rpc::PriceRequest, greeks: bool, answers: &Answers) {
+    pub fn remember(self: &Arc<Self>, source: &Source, request: &rpc::PriceRequest, greeks: bool, answers: &Answers) {
         let Source::Stored(underlying) = source else { return };
         let market = request.market.clone().unwrap_or_default();
         let is_pinned = request.source.as_ref().is_some_and(|source| source.version.is_some());
         let is_chain = (FEWEST_CONTRACTS..=limits::WATCHED_CONTRACTS).contains(&request.contracts.len());
         // Tomorrow's forwards cannot be known.
-        if is_pinned
-            || !is_chain
-            || !market.forwards.is_empty()
-            || self.rebuilder.capacity == 0
-            || !answers.used_the_grid()
-        {
+        if is_pinned || !is_chain || !market.forwards.is_empty() || self.capacity == 0 || !answers.used_the_grid() {
             return;
         }
         let snapshot = &self.backend.store.snapshot;
@@ -74,7 +70,7 @@ impl Dispatcher {
             return;
         }
         let last_use = Use { underlying: underlying.clone(), market, greeks };
-        let mut chains = self.rebuilder.chains.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut chains = self.chains.lock().unwrap_or_else(PoisonError::into_inner);
         chains.retain(|(_, task)| !task.is_finished());
         if let Some(entry) =
             chains.iter().position(|(chain, _)| chain.is(underlying, request)).and_then(|found| chains.remove(found))
@@ -99,14 +95,14 @@ impl Dispatcher {
         });
         let task = tokio::spawn(self.clone().follow(chain.clone(), versions));
         chains.push_front((chain, task.abort_handle()));
-        let kept = chains.len().min(self.rebuilder.capacity);
+        let kept = chains.len().min(self.capacity);
         chains.drain(kept..).for_each(|(_, task)| task.abort());
     }
 
     /// It ends when the underlying is deleted.
-    async fn follow(self, chain: Arc<Chain>, mut versions: Versions) -> Result<(), Status> {
+    async fn follow(self: Arc<Self>, chain: Arc<Chain>, mut versions: Versions) -> Result<(), Status> {
         loop {
-            let turn = self.rebuilder.turn.acquire().await;
+            let turn = self.turn.acquire().await;
             let underlying = versions.latest()?;
             let last_use = chain.last_use.lock().unwrap_or_else(PoisonError::into_inner).clone();
             if underlying.version != last_use.underlying.version {
@@ -116,8 +112,8 @@ impl Dispatcher {
                 let cost = source.cost_of(&request, last_use.greeks).unwrap_or(0.0);
                 let job = move |cancel: &Cancel| backend.value(&source, &request, last_use.greeks, cancel).map(drop);
                 // Whoever asks next will be told of any failure.
-                if self.pools.books.run_admitted(cost, job).await.is_ok() {
-                    self.rebuilder.rebuilt.fetch_add(1, Ordering::Relaxed);
+                if self.pool.run_admitted(cost, job).await.is_ok() {
+                    self.rebuilt.fetch_add(1, Ordering::Relaxed);
                 }
             }
             drop(turn);

@@ -70,12 +70,13 @@ pub(crate) async fn serve(settings: Settings, demo: bool) -> Result<()> {
     let (threads, background_threads) = settings.threads();
     let pools =
         Pools::new(threads, background_threads, Duration::from_millis(settings.quote_queue_milliseconds.into()))?;
+    let rebuilder = Arc::new(Rebuilder::new(backend.clone(), pools.books.clone(), settings.rebuilt_chains as usize));
     let dispatcher = Dispatcher {
         backend,
         pools: Arc::new(pools),
         streams: Arc::new(Streams::new(settings.max_streams as usize)),
         watches: Arc::new(Streams::new(settings.max_watches.unwrap_or(settings.max_streams) as usize)),
-        rebuilder: Arc::new(Rebuilder::new(settings.rebuilt_chains as usize)),
+        rebuilder,
     };
     let watches = metrics.dispatcher.get_or_init(|| dispatcher.clone()).watches.clone();
 

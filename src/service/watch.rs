@@ -83,7 +83,7 @@ impl Subscription {
         Ok(answers.map(|answers| {
             // A new version wakes this stream, but at its close, and not at the next day's first tick.
             if request.market.as_ref().is_some_and(|market| market.intraday.is_some()) {
-                dispatcher.remember(&source, request, greeks, &answers);
+                dispatcher.rebuilder.remember(&source, request, greeks, &answers);
             }
             answers.into_greeks(request.contracts.iter().map(|contract| contract.id.clone()))
         }))

@@ -1,44 +1,8 @@
 //! What the store asks of a database.
 
-use std::fmt;
-
+use super::failure::{Failure, Result};
 use super::record::Head;
-use garchd_core::error::{Error, ErrorKind};
 use garchd_core::market::{Date, Observation};
-
-/// Keeps the drivers' error types out of the library's public one.
-#[derive(Debug)]
-pub struct Failure {
-    cause: String,
-    /// Whether waiting may cure it.
-    pub is_passing: bool,
-}
-
-pub(super) type Result<T> = std::result::Result<T, Failure>;
-
-impl Failure {
-    pub(super) fn lasting(cause: impl ToString) -> Self {
-        Self { cause: cause.to_string(), is_passing: false }
-    }
-
-    pub(super) fn passing(cause: impl ToString) -> Self {
-        Self { cause: cause.to_string(), is_passing: true }
-    }
-}
-
-impl fmt::Display for Failure {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "the store failed: {}", self.cause)
-    }
-}
-
-impl std::error::Error for Failure {}
-
-impl From<Failure> for Error {
-    fn from(failure: Failure) -> Self {
-        Self::new(ErrorKind::Storage, "", failure.to_string())
-    }
-}
 
 /// Closes as they are stored: each holds from its version on, until a later version corrects it.
 pub(super) type CloseRow = (String, u64, f64, f64, f64);

@@ -1,6 +1,7 @@
 //! Versioned underlyings: in a database for safety, and in memory for quotes.
 
 mod database;
+mod failure;
 mod migrations;
 mod postgres;
 mod record;
@@ -14,7 +15,7 @@ use std::path::PathBuf;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use self::database::Database;
-pub use self::database::Failure;
+pub use self::failure::Failure;
 pub use self::postgres::Address;
 use self::postgres::Postgres;
 use self::record::Head;

@@ -1,6 +1,6 @@
 //! How a store gets from each format to the next. Opening one runs all that it lacks, in order and in one transaction.
 
-use super::database::{Failure, Result};
+use super::failure::{Failure, Result};
 
 pub(super) struct Migration {
     pub sqlite: &'static str,

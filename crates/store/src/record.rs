@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::database::Failure;
+use super::failure::Failure;
 use super::{Status, Tracking, Underlying};
 use garchd_core::error::quoted;
 use garchd_core::market::{Date, Recent, StoredDividends, StoredForwards, StoredMarket, Tenor};

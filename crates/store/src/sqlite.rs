@@ -6,8 +6,8 @@ use std::sync::Mutex;
 
 use rusqlite::{Connection, OpenFlags, params};
 
-use super::database::{CloseRow, Database, Failure, Result, Rows, Sink};
-use super::database::{date_text, not_empty, observation};
+use super::database::{CloseRow, Database, Rows, Sink, date_text, not_empty, observation};
+use super::failure::{Failure, Result};
 use super::lock;
 use super::migrations::{MIGRATIONS, Migration, pending};
 use super::record::Head;

@@ -10,7 +10,7 @@ use rustls::pki_types::{CertificateDer, pem::PemObject};
 use tokio_postgres::config::{Config, Host, SslMode, TargetSessionAttrs};
 use tokio_postgres_rustls::MakeRustlsConnect;
 
-use crate::database::Failure;
+use crate::failure::Failure;
 
 /// Where the database is. It holds the password, and so has no `Debug`.
 #[derive(Clone)]

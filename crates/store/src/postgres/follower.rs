@@ -9,7 +9,7 @@ use tokio_postgres::{AsyncMessage, Client};
 
 use super::connection::within;
 use super::{Address, HEADS, head};
-use crate::database::{Failure, Result};
+use crate::failure::{Failure, Result};
 use crate::snapshot::Snapshot;
 
 /// The `log` setting may name this.
